@@ -1,0 +1,3 @@
+//! The proxlin command: fit data files and solve problem files.
+
+fn main() {}
