@@ -1,1 +1,18 @@
 #![doc = include_str!("../README.md")]
+
+pub mod convex;
+mod error;
+pub mod form;
+#[doc(hidden)]
+pub mod kernels;
+mod linearization;
+mod map;
+mod matrix;
+mod problem;
+
+pub use convex::ConvexFunction;
+pub use error::Error;
+pub use linearization::Linearization;
+pub use map::{FnMap, Outcome, Refusal, Region, SmoothMap};
+pub use matrix::{DenseMatrix, Jacobian, LinearOperator, SparseMatrix, SymmetricMatrix};
+pub use problem::{Constraints, Problem};

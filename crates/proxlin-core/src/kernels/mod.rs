@@ -1,0 +1,12 @@
+//! Vector loops and threading for the proxlin crates. Internal: not part of the stable API.
+
+mod parallel;
+mod vector;
+
+pub use parallel::{
+    CHUNK, chunks, fold_chunks, for_each, for_each_chunk, install, is_parallel, sum_chunks,
+    with_threads,
+};
+pub use vector::{
+    all_finite, axpy, clamp, dot, lane_max, lane_sum, max_abs, norm2, sum_abs, vectorized,
+};

@@ -1,0 +1,116 @@
+//! Single-threaded loops, compiled for each instruction set and chosen at run time.
+
+const LANES: usize = 8;
+
+/// Runs `work` with the best instructions of this processor. Mark the closure `#[inline(always)]`.
+#[inline(always)]
+pub fn vectorized<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// `value` limited to `[lower, upper]`. Unlike `f64::clamp` it vectorizes and never panics.
+#[inline(always)]
+pub fn clamp(value: f64, lower: f64, upper: f64) -> f64 {
+    let value = if value < lower { lower } else { value };
+    if value > upper { upper } else { value }
+}
+
+/// Independent accumulators let the compiler vectorize a reduction that it may not reorder.
+#[inline(always)]
+fn lane_fold(
+    a: &[f64],
+    b: &[f64],
+    empty: f64,
+    entry: impl Fn(f64, f64) -> f64,
+    combine: impl Fn(f64, f64) -> f64,
+) -> f64 {
+    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut total = empty;
+    if !a_blocks.is_empty() {
+        let lanes = vectorized(
+            #[inline(always)]
+            || {
+                let mut lanes = [empty; LANES];
+                for (a, b) in a_blocks.iter().zip(b_blocks) {
+                    for lane in 0..LANES {
+                        lanes[lane] = combine(lanes[lane], entry(a[lane], b[lane]));
+                    }
+                }
+                lanes
+            },
+        );
+        total = lanes.into_iter().fold(total, &combine);
+    }
+    a_rest
+        .iter()
+        .zip(b_rest)
+        .fold(total, |total, (&a, &b)| combine(total, entry(a, b)))
+}
+
+/// Σ `entry(aᵢ, bᵢ)` over slices of equal length.
+#[inline(always)]
+pub fn lane_sum(a: &[f64], b: &[f64], entry: impl Fn(f64, f64) -> f64) -> f64 {
+    lane_fold(a, b, 0.0, entry, |total, part| total + part)
+}
+
+/// The largest `entry(aᵢ, bᵢ)` that is not NaN, over slices of equal length; −∞ if there is none.
+#[inline(always)]
+pub fn lane_max(a: &[f64], b: &[f64], entry: impl Fn(f64, f64) -> f64) -> f64 {
+    lane_fold(a, b, f64::NEG_INFINITY, entry, |best, part| {
+        if part > best { part } else { best }
+    })
+}
+
+/// aᵀb.
+#[inline]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    lane_sum(a, b, |a, b| a * b)
+}
+
+/// The 1-norm.
+#[inline]
+pub fn sum_abs(a: &[f64]) -> f64 {
+    lane_sum(a, a, |a, _| a.abs())
+}
+
+/// The ∞-norm, ignoring NaN.
+#[inline]
+pub fn max_abs(a: &[f64]) -> f64 {
+    lane_max(a, a, |a, _| a.abs()).max(0.0)
+}
+
+/// The 2-norm, safe from overflow and underflow.
+pub fn norm2(a: &[f64]) -> f64 {
+    let squares = dot(a, a);
+    if squares.is_nan() || (1e-280..1e280).contains(&squares) {
+        return squares.sqrt();
+    }
+    let size = max_abs(a);
+    if size == 0.0 || size.is_infinite() {
+        return size;
+    }
+    size * lane_sum(a, a, |a, _| (a / size).powi(2)).sqrt()
+}
+
+/// Whether no entry is infinite or NaN.
+pub fn all_finite(a: &[f64]) -> bool {
+    super::sum_chunks(a.len(), |rows| {
+        lane_sum(&a[rows.clone()], &a[rows], |a, _| a * 0.0)
+    }) == 0.0
+}
+
+/// y += factor · x.
+#[inline]
+pub fn axpy(factor: f64, x: &[f64], y: &mut [f64]) {
+    if y.len() < 2 * LANES {
+        return y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
+    }
+    vectorized(
+        #[inline(always)]
+        || {
+            for (y, x) in y.iter_mut().zip(x) {
+                *y += factor * x;
+            }
+        },
+    );
+}
