@@ -1,0 +1,88 @@
+//! What a user can state about a file when it cannot be told from the file itself.
+
+use super::TableError;
+use encoding_rs::Encoding;
+
+/// How to read a data file. Whatever is left unset is detected.
+#[derive(Clone, Debug, Default)]
+pub struct ReadOptions {
+    pub(super) delimiter: Option<u8>,
+    pub(super) decimal: Option<u8>,
+    pub(super) encoding: Option<&'static Encoding>,
+    pub(super) header: Option<usize>,
+    pub(super) skip_missing: bool,
+}
+
+impl ReadOptions {
+    /// The keys that [`set`](Self::set) takes.
+    pub const KEYS: &[&str] = &["delimiter", "decimal", "encoding", "header", "missing"];
+
+    /// Options that detect everything and refuse missing values.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets one option from its text, as a problem file or a command line gives it.
+    ///
+    /// | key | values |
+    /// |---|---|
+    /// | `delimiter` | `comma`, `semicolon`, `tab`, `space`, `pipe`, or the character |
+    /// | `decimal` | `point`, `comma`, or the character |
+    /// | `encoding` | a label such as `utf-8`, `utf-16le`, `windows-1252` or `shift_jis` |
+    /// | `header` | the header's line number, or `none` |
+    /// | `missing` | `error`, or `skip` to leave out rows that lack a used value |
+    pub fn set(mut self, key: &str, value: &str) -> Result<Self, TableError> {
+        let refuse = |expected| TableError::Option {
+            key: key.to_owned(),
+            value: value.to_owned(),
+            expected,
+        };
+        match key {
+            "delimiter" => {
+                let expected = "comma, semicolon, tab, space or pipe";
+                self.delimiter = Some(delimiter(value).ok_or_else(|| refuse(expected))?);
+            }
+            "decimal" => {
+                self.decimal = Some(match value {
+                    "." | "point" => b'.',
+                    "," | "comma" => b',',
+                    _ => return Err(refuse("point or comma")),
+                });
+            }
+            "encoding" => {
+                let expected = "an encoding such as utf-8, utf-16le, windows-1252 or shift_jis";
+                let encoding = Encoding::for_label_no_replacement(value.as_bytes());
+                self.encoding = Some(encoding.ok_or_else(|| refuse(expected))?);
+            }
+            "header" if value == "none" => self.header = Some(0),
+            "header" => {
+                let line = value.parse().ok().filter(|&line| line > 0);
+                self.header = Some(line.ok_or_else(|| refuse("a line number or none"))?);
+            }
+            "missing" => {
+                self.skip_missing = match value {
+                    "error" => false,
+                    "skip" => true,
+                    _ => return Err(refuse("error or skip")),
+                };
+            }
+            _ => {
+                return Err(refuse(
+                    "one of the keys delimiter, decimal, encoding, header and missing",
+                ));
+            }
+        }
+        Ok(self)
+    }
+}
+
+fn delimiter(value: &str) -> Option<u8> {
+    match value {
+        "," | "comma" => Some(b','),
+        ";" | "semicolon" => Some(b';'),
+        "\t" | "\\t" | "tab" => Some(b'\t'),
+        " " | "space" => Some(b' '),
+        "|" | "pipe" => Some(b'|'),
+        _ => None,
+    }
+}
