@@ -23,14 +23,14 @@ impl Subproblem<'_> {
                 multipliers.fill(0.0);
             }
         }
-        let mut gap = self.loss_gap(&mut step.multipliers);
+        let mut gap = self.loss_gap(&step.image, &mut step.multipliers);
         step.gradient.resize(self.point.len(), 0.0);
         self.jacobian
             .apply_transpose(&step.multipliers, &mut step.gradient);
         let mut rest = step.coupled_multipliers.as_mut_slice();
         for term in self.regularizer.coupled_terms() {
             let (multipliers, later) = rest.split_at_mut(term.multipliers());
-            gap += term.fenchel_gap(self.point, multipliers);
+            gap += term.fenchel_gap(self.point, &step.direction, multipliers);
             term.add_slope(multipliers, &mut step.gradient);
             rest = later;
         }
@@ -48,7 +48,7 @@ impl Subproblem<'_> {
         }
     }
 
-    fn loss_gap(&self, multipliers: &mut [f64]) -> f64 {
+    fn loss_gap(&self, image: &[f64], multipliers: &mut [f64]) -> f64 {
         let terms = self.loss.terms();
         if terms.iter().map(|term| term.entries.len()).sum::<usize>() < multipliers.len() {
             let mut counts = vec![false; multipliers.len()];
@@ -66,7 +66,7 @@ impl Subproblem<'_> {
             .iter()
             .map(|term| {
                 term.entries
-                    .update(multipliers, |y| term.fenchel_gap(self.residuals, y))
+                    .update(multipliers, |y| term.fenchel_gap(self.residuals, image, y))
             })
             .sum()
     }

@@ -86,7 +86,8 @@ impl Term {
     /// φ(z) + φ*(y) − y·z ≥ 0 for the full-length `z` in the domain.
     ///
     /// Then φ(z + u) − φ(z) ≥ y·u − gap for every u, whatever solver produced `y`.
-    pub fn fenchel_gap(&self, z: &[f64], y: &mut [f64]) -> f64 {
+    /// `y` should be near a subgradient at `z + step`; only [`Atom::Custom`] needs to know that.
+    pub fn fenchel_gap(&self, z: &[f64], step: &[f64], y: &mut [f64]) -> f64 {
         let z = &*self.entries.gather(z);
         let gap = match &self.atom {
             Atom::Uniform(piece) => uniform_gap(*piece, z, y),
@@ -116,7 +117,9 @@ impl Term {
                     )
                 })
                 .sum(),
-            Atom::Custom { .. } => self.custom_gap(z, y),
+            Atom::Custom { .. } => {
+                self.custom_gap(z, &offset(z, 1.0, &self.entries.gather(step)), y)
+            }
         };
         if gap.is_nan() {
             f64::INFINITY
@@ -125,24 +128,23 @@ impl Term {
         }
     }
 
-    /// With p the proximal point of z + t·y, the vector y + (z − p)/t is a subgradient at p,
+    /// With p the proximal point of s + t·y, the vector y + (s − p)/t is a subgradient at p,
     /// which gives the conjugate there.
-    fn custom_gap(&self, z: &[f64], y: &mut [f64]) -> f64 {
-        let ratio = norm2(z) / norm2(y);
+    fn custom_gap(&self, z: &[f64], near: &[f64], y: &mut [f64]) -> f64 {
+        let ratio = norm2(z).max(norm2(near)) / norm2(y);
         let step = REPAIR_STEP * if ratio.is_normal() { ratio } else { 1.0 };
-        let mut point = offset(z, step, y);
+        let mut point = offset(near, step, y);
         if self.atom.prox(step, &mut point).is_err() {
             return f64::INFINITY;
         }
-        let back = offset(z, -1.0, &point);
-        y.iter_mut()
-            .zip(&back)
-            .for_each(|(y, back)| *y += back / step);
-        let at_point = self.atom.value(&point);
-        if at_point.is_finite() {
-            self.atom.value(z) - at_point - dot(y, &back)
-        } else {
-            f64::INFINITY
+        for ((y, near), point) in y.iter_mut().zip(near).zip(&point) {
+            *y += (near - point) / step;
+        }
+        match self.atom.value(&point) {
+            value if value.is_finite() => {
+                self.atom.value(z) - value - dot(y, &offset(z, -1.0, &point))
+            }
+            _ => f64::INFINITY,
         }
     }
 }
