@@ -1,1 +1,33 @@
 #![doc = include_str!("../README.md")]
+
+mod cholesky;
+mod products;
+mod qr;
+mod sparse;
+mod spectral;
+mod vector;
+mod workspace;
+
+#[doc(hidden)]
+pub use {
+    cholesky::Cholesky,
+    products::{Gram, View, matmul},
+    qr::{PivotedQr, triangularize},
+    sparse::{Inertia, Pivots, SparseLdl},
+    spectral::{Eigen, Svd},
+};
+
+/// Why a factorization failed.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Breakdown {
+    /// A pivot was zero, not finite, or of the wrong sign.
+    #[error("the matrix is singular, not finite, or not definite")]
+    Pivot,
+    /// The iteration for eigenvalues or singular values failed.
+    #[error("the matrix is not finite, or its spectrum did not converge")]
+    Spectrum,
+    /// The factor cannot be indexed or stored.
+    #[error("the sparse factor is too large")]
+    TooLarge,
+}

@@ -1,0 +1,107 @@
+use crate::Breakdown;
+use crate::vector::{inner, subtract, vectorized};
+use crate::workspace::Workspace;
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::{MatMut, Par};
+
+/// Up to this order plain loops beat the blocked routine's set-up.
+const SMALL: usize = 24;
+
+/// A = L·Lᵀ for a dense positive definite matrix.
+#[derive(Clone, Debug, Default)]
+pub struct Cholesky {
+    order: usize,
+    lower: Vec<f64>,
+    workspace: Workspace,
+}
+
+impl Cholesky {
+    /// Factors the matrix whose lower triangle is in `matrix`.
+    pub fn factor(&mut self, order: usize, matrix: &[f64]) -> Result<(), Breakdown> {
+        self.factor_shifted(order, matrix, &|_| 0.0)
+    }
+
+    /// The same, with `shift(j)` added to the `j`th diagonal entry.
+    pub fn factor_shifted(
+        &mut self,
+        order: usize,
+        matrix: &[f64],
+        shift: &dyn Fn(usize) -> f64,
+    ) -> Result<(), Breakdown> {
+        self.order = order;
+        self.lower.clear();
+        self.lower.extend_from_slice(&matrix[..order * order]);
+        (0..order).for_each(|j| self.lower[j * order + j] += shift(j));
+        if order <= SMALL {
+            return self.factor_small();
+        }
+        let matrix = MatMut::from_column_major_slice_mut(&mut self.lower, order, order);
+        let stack = self.workspace.stack(cholesky_in_place_scratch::<f64>(
+            order,
+            Par::Seq,
+            Default::default(),
+        ));
+        cholesky_in_place(
+            matrix,
+            Default::default(),
+            Par::Seq,
+            stack,
+            Default::default(),
+        )
+        .map(drop)
+        .map_err(|_| Breakdown::Pivot)
+    }
+
+    fn factor_small(&mut self) -> Result<(), Breakdown> {
+        let n = self.order;
+        for j in 0..n {
+            let (done, rest) = self.lower.split_at_mut(j * n);
+            let column = &mut rest[j..n];
+            for earlier in done.chunks_exact(n) {
+                subtract(earlier[j], &earlier[j..], column);
+            }
+            if !(column[0] > 0.0 && column[0].is_finite()) {
+                return Err(Breakdown::Pivot);
+            }
+            let inverse = 1.0 / column[0].sqrt();
+            column.iter_mut().for_each(|entry| *entry *= inverse);
+        }
+        Ok(())
+    }
+
+    /// L in the lower triangle; the rest means nothing.
+    pub fn lower(&self) -> &[f64] {
+        &self.lower
+    }
+
+    /// Overwrites `x` with A⁻¹·x.
+    pub fn solve(&self, x: &mut [f64]) {
+        self.solve_lower(x);
+        self.solve_upper(x);
+    }
+
+    /// Overwrites `x` with L⁻¹·x.
+    pub fn solve_lower(&self, x: &mut [f64]) {
+        vectorized(
+            #[inline(always)]
+            || {
+                for (j, column) in self.lower.chunks_exact(self.order.max(1)).enumerate() {
+                    x[j] /= column[j];
+                    subtract(x[j], &column[j + 1..], &mut x[j + 1..]);
+                }
+            },
+        );
+    }
+
+    /// Overwrites `x` with L⁻ᵀ·x.
+    pub fn solve_upper(&self, x: &mut [f64]) {
+        vectorized(
+            #[inline(always)]
+            || {
+                for (j, column) in self.lower.chunks_exact(self.order.max(1)).enumerate().rev() {
+                    x[j] = (x[j] - inner(&column[j + 1..], &x[j + 1..])) / column[j];
+                }
+            },
+        );
+    }
+}
