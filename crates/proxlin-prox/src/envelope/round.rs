@@ -1,0 +1,140 @@
+//! The Euclidean norm and the Euclidean ball.
+
+use super::{Coupling, Envelope, growth_of_square, shifted};
+use proxlin_core::Error;
+use proxlin_core::kernels::{axpy, norm2};
+
+/// A weight times ‖w‖₂.
+pub(super) struct Length {
+    weight: f64,
+    penalty: f64,
+    point: Vec<f64>,
+}
+
+impl Length {
+    pub fn new(weight: f64, z: &[f64]) -> Self {
+        Self {
+            weight,
+            penalty: 1.0,
+            point: z.to_vec(),
+        }
+    }
+
+    /// The gradient at `w` is this multiple of `w`.
+    fn pull(&self, w: &[f64]) -> f64 {
+        self.penalty.min(self.weight / norm2(w))
+    }
+}
+
+impl Envelope for Length {
+    fn stiffen(&mut self, penalties: &mut [f64], _: &[f64]) {
+        self.penalty = penalties[0];
+    }
+
+    fn advance(&mut self, length: f64, step: &[f64]) {
+        axpy(length, step, &mut self.point);
+    }
+
+    fn gradient(&self, length: f64, step: &[f64], y: &mut [f64]) -> Result<(), Error> {
+        shifted(&self.point, length, step, y);
+        let pull = self.pull(y);
+        y.iter_mut().for_each(|y| *y *= pull);
+        Ok(())
+    }
+
+    fn curvature(
+        &mut self,
+        y: &[f64],
+        diagonal: &mut [f64],
+        q: &mut [f64],
+    ) -> Result<Coupling, Error> {
+        let pull = self.pull(&self.point);
+        diagonal.fill(pull);
+        q.iter_mut().zip(y).for_each(|(q, y)| *q = y / self.weight);
+        Ok(if pull < self.penalty {
+            Coupling::Flat
+        } else {
+            Coupling::None
+        })
+    }
+
+    fn landings(&self, land: &mut dyn FnMut(usize, f64)) {
+        if self.pull(&self.point) == self.penalty {
+            (0..self.point.len()).for_each(|k| land(k, 0.0));
+        }
+    }
+}
+
+/// The set ‖w‖₂ ≤ radius.
+pub(crate) struct Ball {
+    penalty: f64,
+    point: Vec<f64>,
+    /// ‖w‖ less the radius.
+    excess: f64,
+}
+
+impl Ball {
+    /// `point` is inside, up to the tolerance of the set.
+    pub fn new(point: Vec<f64>, radius: f64) -> Self {
+        let excess = (norm2(&point) - radius).min(0.0);
+        Self {
+            penalty: 1.0,
+            point,
+            excess,
+        }
+    }
+
+    /// The excess at w + `length`·`step`, which has the norm `reached`.
+    fn excess_at(&self, length: f64, step: &[f64], reached: f64) -> f64 {
+        let sum = (norm2(&self.point) + reached).max(f64::MIN_POSITIVE);
+        self.excess + growth_of_square(&self.point, length, step) / sum
+    }
+
+    fn pull(&self, excess: f64, norm: f64) -> f64 {
+        if excess > 0.0 {
+            self.penalty * (excess / norm).min(1.0)
+        } else {
+            0.0
+        }
+    }
+}
+
+impl Envelope for Ball {
+    fn stiffen(&mut self, penalties: &mut [f64], _: &[f64]) {
+        self.penalty = penalties[0];
+    }
+
+    fn advance(&mut self, length: f64, step: &[f64]) {
+        let mut point = self.point.clone();
+        axpy(length, step, &mut point);
+        self.excess = self.excess_at(length, step, norm2(&point));
+        self.point = point;
+    }
+
+    fn gradient(&self, length: f64, step: &[f64], y: &mut [f64]) -> Result<(), Error> {
+        shifted(&self.point, length, step, y);
+        let norm = norm2(y);
+        let pull = self.pull(self.excess_at(length, step, norm), norm);
+        y.iter_mut().for_each(|y| *y *= pull);
+        Ok(())
+    }
+
+    fn curvature(
+        &mut self,
+        _: &[f64],
+        diagonal: &mut [f64],
+        q: &mut [f64],
+    ) -> Result<Coupling, Error> {
+        let norm = norm2(&self.point);
+        let pull = self.pull(self.excess, norm);
+        diagonal.fill(pull);
+        if pull == 0.0 || pull == self.penalty {
+            return Ok(Coupling::None);
+        }
+        let factor = (self.penalty - pull).sqrt() / norm;
+        q.iter_mut()
+            .zip(&self.point)
+            .for_each(|(q, w)| *q = factor * w);
+        Ok(Coupling::Stiff)
+    }
+}
