@@ -1,19 +1,61 @@
 //! Data files as people save them.
+//!
+//! The reader detects the encoding, the delimiter, the header and the decimal mark. Where a
+//! file has more than one reading it stops and names the line and the option that settles it.
+//!
+//! ```
+//! use proxlin_expr::table::{ReadOptions, Table};
+//!
+//! let file = "Run 7\n\nZeit (s);Höhe (m);Notiz\n0,5;1,25;gut\n1,0;2,5;\n";
+//! let table = Table::from_bytes(file, &ReadOptions::new())?;
+//! let height = table.find("Höhe")?.expect("the header has it");
+//! let selection = table.select(&[height])?;
+//! assert_eq!(selection.columns, [[1.25, 2.5]]);
+//! assert_eq!(selection.lines, [4, 5]);
+//! # Ok::<(), proxlin_expr::table::TableError>(())
+//! ```
 
+mod decode;
 mod error;
+mod file;
+mod layout;
+mod lines;
+mod marks;
+mod names;
+mod number;
 mod options;
+mod records;
+mod rows;
+mod sample;
+mod select;
+#[cfg(test)]
+mod tests;
+mod units;
 
 pub use error::TableError;
 pub use options::ReadOptions;
 
+use file::File;
+use names::Names;
+use std::io::Read;
 use std::path::Path;
+
+/// The size of the largest data file.
+pub const MAX_BYTES: u64 = 2 << 30;
+/// The most columns that a data file may have.
+pub const MAX_COLUMNS: usize = 100_000;
 
 /// Named columns, read as numbers only when asked for.
 #[derive(Clone, Debug)]
 pub struct Table {
-    names: Vec<String>,
-    cells: Vec<Vec<String>>,
-    lines: Vec<usize>,
+    names: Names,
+    cells: Cells,
+}
+
+#[derive(Clone, Debug)]
+enum Cells {
+    File(Box<File>),
+    Memory(Vec<Vec<f64>>),
 }
 
 /// Some columns of a [`Table`] as numbers, all of one length.
@@ -31,7 +73,18 @@ pub struct Selection {
 impl Table {
     /// Reads a file.
     pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self, TableError> {
-        Self::from_bytes(std::fs::read(path)?, options)
+        let file = std::fs::File::open(path)?;
+        if file.metadata()?.len() > MAX_BYTES {
+            return Err(TableError::TooLarge);
+        }
+        Self::from_reader(file, options)
+    }
+
+    /// Reads a stream to its end, or until it passes [`MAX_BYTES`].
+    pub fn from_reader(reader: impl Read, options: &ReadOptions) -> Result<Self, TableError> {
+        let mut bytes = Vec::new();
+        reader.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
+        Self::from_bytes(bytes, options)
     }
 
     /// Reads the contents of a file.
@@ -39,26 +92,10 @@ impl Table {
         bytes: impl Into<Vec<u8>>,
         options: &ReadOptions,
     ) -> Result<Self, TableError> {
-        let bytes = bytes.into();
-        let text = options
-            .encoding
-            .unwrap_or(encoding_rs::UTF_8)
-            .decode(&bytes)
-            .0;
-        let delimiter = options.delimiter.unwrap_or(b',') as char;
-        let split = |line: &str| -> Vec<String> {
-            line.split(delimiter).map(|c| c.trim().to_owned()).collect()
-        };
-        let mut rows = text
-            .lines()
-            .zip(1..)
-            .filter(|(line, _)| !line.trim().is_empty());
-        let names = split(rows.next().ok_or(TableError::Empty)?.0);
-        let (cells, lines) = rows.map(|(line, number)| (split(line), number)).unzip();
+        let file = File::new(bytes.into(), options)?;
         Ok(Self {
-            names,
-            cells,
-            lines,
+            names: Names::new(file.layout.headers.clone()),
+            cells: Cells::File(Box::new(file)),
         })
     }
 
@@ -66,69 +103,92 @@ impl Table {
     pub fn from_columns<N: Into<String>>(
         columns: impl IntoIterator<Item = (N, Vec<f64>)>,
     ) -> Result<Self, TableError> {
-        let (names, values): (Vec<String>, Vec<Vec<f64>>) =
-            columns.into_iter().map(|(n, v)| (n.into(), v)).unzip();
-        let expected = values.first().ok_or(TableError::Empty)?.len();
-        if let Some(i) = values.iter().position(|v| v.len() != expected) {
-            return Err(TableError::UnequalColumns {
-                column: names[i].clone(),
-                found: values[i].len(),
+        let named = columns
+            .into_iter()
+            .map(|(name, values)| (name.into(), values));
+        let (headers, values): (Vec<String>, Vec<Vec<f64>>) = named.unzip();
+        let names = Names::new(headers);
+        let expected = values.first().map_or(0, Vec::len);
+        match values.iter().position(|column| column.len() != expected) {
+            Some(column) => Err(TableError::UnequalColumns {
+                column: names.label(column),
+                found: values[column].len(),
                 expected,
-            });
+            }),
+            None if expected == 0 => Err(TableError::Empty),
+            None => Ok(Self {
+                names,
+                cells: Cells::Memory(values),
+            }),
         }
-        let cells = (0..expected)
-            .map(|i| values.iter().map(|v| v[i].to_string()).collect())
-            .collect();
-        Ok(Self {
-            names,
-            cells,
-            lines: (1..=expected).collect(),
-        })
     }
 
-    /// Each column's header, as written.
+    /// Each column's header; empty where the file gives none.
     pub fn headers(&self) -> &[String] {
-        &self.names
+        &self.names.headers
     }
 
-    /// For each column, the name to suggest for use in a formula.
+    /// For each column, the shortest way to name it in a formula.
     pub fn names(&self) -> &[String] {
-        &self.names
+        &self.names.suggested
     }
 
-    /// The column that a formula means by `name`, if any. Fails when several match.
+    /// The column that a formula means by `name`, if any.
+    ///
+    /// The header `Durée (s)` answers to itself, then to `Durée_s` and `Durée`, then to
+    /// `duree`. Fails when several columns match equally well, or when the name is unknown
+    /// and a guess about the file may be the reason.
     pub fn find(&self, name: &str) -> Result<Option<usize>, TableError> {
-        Ok(self.names.iter().position(|n| n == name))
+        match (self.names.find(name)?, &self.cells) {
+            (None, Cells::File(file)) => file.explain_unknown(name).map_or(Ok(None), Err),
+            (found, _) => Ok(found),
+        }
     }
 
     /// The number of rows, those with missing values included.
     pub fn rows(&self) -> usize {
-        self.lines.len()
+        match &self.cells {
+            Cells::File(file) => file.index.rows.len(),
+            Cells::Memory(columns) => columns[0].len(),
+        }
+    }
+
+    /// What the reader assumed or left out, in sentences for the user.
+    pub fn notes(&self) -> Vec<String> {
+        match &self.cells {
+            Cells::File(file) => file.notes(),
+            Cells::Memory(_) => Vec::new(),
+        }
     }
 
     /// Reads the given columns as finite numbers.
+    ///
+    /// # Panics
+    /// If a column's index is out of range.
     pub fn select(&self, columns: &[usize]) -> Result<Selection, TableError> {
-        let read = |&column: &usize| -> Result<Vec<f64>, TableError> {
-            self.cells
-                .iter()
-                .zip(&self.lines)
-                .map(|(row, &line)| {
-                    let value = row.get(column).cloned().unwrap_or_default();
-                    value
-                        .parse()
-                        .ok()
-                        .filter(|v: &f64| v.is_finite())
-                        .ok_or_else(|| TableError::NotANumber {
-                            line,
-                            column: self.names[column].clone(),
-                            value,
-                        })
-                })
-                .collect()
+        assert!(
+            columns.iter().all(|&column| column < self.headers().len()),
+            "no such column"
+        );
+        let values = match &self.cells {
+            Cells::File(file) => return select::select(file, &self.names, columns),
+            Cells::Memory(values) => values,
         };
+        for &column in columns {
+            if let Some(row) = values[column].iter().position(|value| !value.is_finite()) {
+                return Err(TableError::NotANumber {
+                    line: row + 1,
+                    column: self.names.label(column),
+                    value: values[column][row].to_string(),
+                });
+            }
+        }
         Ok(Selection {
-            columns: columns.iter().map(read).collect::<Result<_, _>>()?,
-            lines: self.lines.clone(),
+            columns: columns
+                .iter()
+                .map(|&column| values[column].clone())
+                .collect(),
+            lines: (1..=self.rows()).collect(),
             skipped: Vec::new(),
         })
     }

@@ -1,21 +1,34 @@
 //! What a user can state about a file when it cannot be told from the file itself.
 
 use super::TableError;
+use super::number::Mark;
 use encoding_rs::Encoding;
+use std::ops::RangeInclusive;
 
 /// How to read a data file. Whatever is left unset is detected.
 #[derive(Clone, Debug, Default)]
 pub struct ReadOptions {
     pub(super) delimiter: Option<u8>,
-    pub(super) decimal: Option<u8>,
+    pub(super) decimal: Option<Mark>,
     pub(super) encoding: Option<&'static Encoding>,
+    /// The header's line; zero says that there is none.
     pub(super) header: Option<usize>,
+    pub(super) comment: Option<&'static [&'static str]>,
+    pub(super) skip: Vec<RangeInclusive<usize>>,
     pub(super) skip_missing: bool,
 }
 
 impl ReadOptions {
     /// The keys that [`set`](Self::set) takes.
-    pub const KEYS: &[&str] = &["delimiter", "decimal", "encoding", "header", "missing"];
+    pub const KEYS: &[&str] = &[
+        "delimiter",
+        "decimal",
+        "encoding",
+        "header",
+        "comment",
+        "skip",
+        "missing",
+    ];
 
     /// Options that detect everything and refuse missing values.
     pub fn new() -> Self {
@@ -30,6 +43,8 @@ impl ReadOptions {
     /// | `decimal` | `point`, `comma`, or the character |
     /// | `encoding` | a label such as `utf-8`, `utf-16le`, `windows-1252` or `shift_jis` |
     /// | `header` | the header's line number, or `none` |
+    /// | `comment` | what starts a comment line: `#`, `%`, `//` or `none` |
+    /// | `skip` | lines to leave out, such as `2,40-45` |
     /// | `missing` | `error`, or `skip` to leave out rows that lack a used value |
     pub fn set(mut self, key: &str, value: &str) -> Result<Self, TableError> {
         let refuse = |expected| TableError::Option {
@@ -44,8 +59,8 @@ impl ReadOptions {
             }
             "decimal" => {
                 self.decimal = Some(match value {
-                    "." | "point" => b'.',
-                    "," | "comma" => b',',
+                    "." | "point" => Mark::Point,
+                    "," | "comma" => Mark::Comma,
                     _ => return Err(refuse("point or comma")),
                 });
             }
@@ -59,6 +74,19 @@ impl ReadOptions {
                 let line = value.parse().ok().filter(|&line| line > 0);
                 self.header = Some(line.ok_or_else(|| refuse("a line number or none"))?);
             }
+            "comment" => {
+                self.comment = Some(match value {
+                    "#" => &["#"],
+                    "%" => &["%"],
+                    "//" => &["//"],
+                    "none" => &[],
+                    _ => return Err(refuse("#, %, // or none")),
+                });
+            }
+            "skip" => {
+                let ranges: Option<_> = value.split(',').map(line_range).collect();
+                self.skip = ranges.ok_or_else(|| refuse("line numbers such as 2,40-45"))?;
+            }
             "missing" => {
                 self.skip_missing = match value {
                     "error" => false,
@@ -68,7 +96,7 @@ impl ReadOptions {
             }
             _ => {
                 return Err(refuse(
-                    "one of the keys delimiter, decimal, encoding, header and missing",
+                    "one of the keys delimiter, decimal, encoding, header, comment, skip and missing",
                 ));
             }
         }
@@ -85,4 +113,10 @@ fn delimiter(value: &str) -> Option<u8> {
         "|" | "pipe" => Some(b'|'),
         _ => None,
     }
+}
+
+fn line_range(text: &str) -> Option<RangeInclusive<usize>> {
+    let (first, last) = text.split_once('-').unwrap_or((text, text));
+    let (first, last) = (first.trim().parse().ok()?, last.trim().parse().ok()?);
+    (0 < first && first <= last).then_some(first..=last)
 }
