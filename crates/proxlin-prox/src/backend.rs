@@ -72,6 +72,7 @@ fn iterate(subproblem: &Subproblem<'_>, solver: &mut Solver, step: &mut Step) ->
     assess_warm_start(subproblem, step);
     let mut incumbent = Incumbent::new(step);
     let split = Split::new(subproblem, subproblem.jacobian)?;
+    solver.prepare(&split);
     let (scaling, multipliers) = (
         Scaling::new(&split, -step.lower_bound),
         split.read_multipliers(step),
@@ -86,7 +87,7 @@ fn iterate(subproblem: &Subproblem<'_>, solver: &mut Solver, step: &mut Step) ->
         let wanted = accuracy
             .gap
             .max((1.0 - accuracy.fraction).max(RESOLUTION) * incumbent.decrease());
-        let progress = lagrangian.minimize(solver, 0.1 * wanted, most_steps)?;
+        let progress = lagrangian.minimize(solver, (wanted, incumbent.gap()), most_steps)?;
         iterations += progress.steps;
         step.direction.copy_from_slice(&lagrangian.step);
         lagrangian.split.land(&mut step.direction);
@@ -115,10 +116,10 @@ fn iterate(subproblem: &Subproblem<'_>, solver: &mut Solver, step: &mut Step) ->
         if is_last || accuracy.gap >= incumbent.gap() {
             break;
         }
-        idle = if level < HIGHEST_LEVEL || incumbent.gap() < 0.5 * before {
+        idle = if incumbent.gap() < 0.5 * before {
             0
         } else {
-            idle + 1
+            idle + usize::from(level == HIGHEST_LEVEL || !progress.finished)
         };
         level = (level * growth(progress)).min(HIGHEST_LEVEL);
     }
@@ -152,7 +153,7 @@ fn misses_a_polyhedron(subproblem: &Subproblem<'_>, step: &Step) -> bool {
 /// Higher penalties make rounds gain more, and Newton's method work harder.
 fn growth(progress: Progress) -> f64 {
     match progress.steps {
-        _ if !progress.finished => 1.0,
+        _ if !progress.finished => crate::knob("G0", 1.0),
         0..=2 => crate::knob("G1", 30.0),
         3..=10 => crate::knob("G2", 10.0),
         _ => crate::knob("G3", 4.0),

@@ -13,12 +13,15 @@ use crate::newton::{Curvature, Matrix, Solver};
 use crate::scaling::Scaling;
 use crate::split::Split;
 use proxlin_core::Error;
-use proxlin_core::kernels::{axpy, dot, lane_max, lane_sum};
+use proxlin_core::kernels::{all_finite, axpy, dot, lane_max, lane_sum, max_abs};
 
 /// The damping at the first level, and the least, below which rounding would steer the step.
 const DAMPING: (f64, f64) = (1e-3, 1e-13);
 /// The first trial moves no variable by more than this many radii.
 const LONGEST_TRIAL: f64 = 4.0;
+
+/// A relative change of the multipliers that rounding can cause at high penalties.
+const SLIGHT: f64 = 1e-6;
 
 /// How a minimization ended.
 #[derive(Clone, Copy)]
@@ -112,26 +115,22 @@ impl<'a> Lagrangian<'a> {
         self.update_gradient()
     }
 
-    /// Takes Newton steps until the gradient is worth less than `tolerance`, or little beside
-    /// the distance from the centre.
+    /// Takes Newton steps until the gradient is worth little beside the `wanted` gap, or beside
+    /// both the `known` gap and the distance from the centre.
     pub fn minimize(
         &mut self,
         solver: &mut Solver,
-        tolerance: f64,
+        (wanted, known): (f64, f64),
         most_steps: usize,
     ) -> Result<Progress, Error> {
-        let (mut previous, mut was_full) = (f64::INFINITY, false);
+        let (mut previous, mut was_smooth) = (f64::INFINITY, false);
         for steps in 0..most_steps {
             let error = self.error();
-            let enough = tolerance.max(crate::knob("INNER", 0.1) * self.travel());
-            let is_rounding = was_full && error > 0.5 * previous;
+            let enough = (0.1 * wanted).max(crate::knob("INNER", 0.1) * self.travel().min(known));
             if crate::knob("V", 0.0) > 1.0 {
                 eprintln!("    error {error:.2e} enough {enough:.2e}");
             }
-            if error == 0.0
-                || (steps > 0 && error <= enough)
-                || is_rounding
-                || self.split.subproblem.is_overdue()
+            if error == 0.0 || (steps > 0 && error <= enough) || self.split.subproblem.is_overdue()
             {
                 return Ok(Progress {
                     steps,
@@ -139,7 +138,12 @@ impl<'a> Lagrangian<'a> {
                 });
             }
             let is_solved = self.find_direction(solver, 0.5 * enough / error)?;
-            let length = self.find_length(solver.slope_tolerance())?;
+            let is_rounding = was_smooth && self.curvature.is_unchanged && error > 0.5 * previous;
+            let length = if is_rounding {
+                0.0
+            } else {
+                self.find_length(solver.slope_tolerance())?
+            };
             if crate::knob("V", 0.0) > 1.0 {
                 eprintln!(
                     "    length {length:.3e} active {}",
@@ -147,14 +151,19 @@ impl<'a> Lagrangian<'a> {
                 );
             }
             if length == 0.0 {
+                self.polish()?;
                 return Ok(Progress {
                     steps,
                     finished: true,
                 });
             }
+            // The search leaves the change of the multipliers in `trial`.
+            (previous, was_smooth) = (
+                error,
+                (is_solved && length == 1.0) || self.is_slight(&self.trial),
+            );
             self.advance(length);
             self.update_gradient()?;
-            (previous, was_full) = (error, is_solved && self.was_quadratic(length));
         }
         Ok(Progress {
             steps: most_steps,
@@ -162,12 +171,25 @@ impl<'a> Lagrangian<'a> {
         })
     }
 
-    /// Whether the last step was a full one that met no kink.
-    fn was_quadratic(&mut self, length: f64) -> bool {
-        length == 1.0
-            && self
-                .curvature
-                .still_holds(&mut self.split, &self.multipliers, &mut self.trial)
+    /// Whether a change of the multipliers may be nothing but rounding.
+    fn is_slight(&self, change: &[f64]) -> bool {
+        let of_block = |rows: std::ops::Range<usize>| {
+            max_abs(&change[rows.clone()]) <= SLIGHT * max_abs(&self.multipliers[rows])
+        };
+        self.split
+            .blocks
+            .iter()
+            .all(|block| of_block(block.rows.clone()))
+    }
+
+    /// Where rounding stops the Newton step, the multipliers that it predicts still balance.
+    fn polish(&mut self) -> Result<(), Error> {
+        self.trial.copy_from_slice(&self.image);
+        self.curvature.bend(&self.split, &mut self.trial)?;
+        if all_finite(&self.trial) && self.is_slight(&self.trial) {
+            axpy(1.0, &self.trial, &mut self.multipliers);
+        }
+        Ok(())
     }
 
     /// What the gradient adds to the duality gap.

@@ -4,12 +4,14 @@
 //! ball; it is expected to move by a share of that, which is the same for all rows.
 
 use crate::probe;
-use crate::split::{Source, Split};
+use crate::split::{Block, Source, Split};
 use proxlin_core::Jacobian;
 use proxlin_core::form::{Atom, Plq, Term};
 use proxlin_core::kernels::{clamp, dot, lane_max, lane_sum, max_abs, norm2, sum_abs};
 
 const SMALLEST_SHARE: f64 = 1e-10;
+/// What leaving a sphere costs at first, as a share of the gain.
+const SOFT_SPHERE: f64 = 0.03;
 /// The share is a median over about this many rows.
 const SAMPLE: usize = 1000;
 
@@ -126,6 +128,10 @@ fn typical_slopes(term: &Term, z: &[f64], moves: &[f64], slopes: &mut [f64]) {
     }
 }
 
+fn root_mean_square(v: &[f64]) -> f64 {
+    norm2(v) / (v.len() as f64).sqrt()
+}
+
 /// `value` if it is positive and finite, else `fallback`.
 fn usable(value: f64, fallback: f64) -> f64 {
     if value > 0.0 && value.is_finite() {
@@ -150,10 +156,7 @@ fn loss_scales(split: &Split<'_>, moves: &[f64]) -> (Vec<f64>, Vec<f64>) {
             &mut slopes[block.rows.clone()],
             &mut penalties[block.rows.clone()],
         );
-        let typical = usable(
-            norm2(moves) / (moves.len() as f64).sqrt(),
-            usable(max_abs(z), 1.0),
-        );
+        let typical = usable(root_mean_square(moves), usable(max_abs(z), 1.0));
         typical_slopes(term, z, moves, slopes);
         if !block.is_separable() {
             penalties.fill(usable(slopes[0], 1.0) / typical);
@@ -230,27 +233,72 @@ fn add_regularizer(split: &Split<'_>, steps: &[f64], stiffness: &mut [f64]) {
     }
 }
 
-/// Makes each row below J as stiff as the variables that it acts on.
-fn extend_penalties(split: &Split<'_>, stiffness: &[f64], penalties: &mut Vec<f64>) {
-    penalties.extend((0..split.lower_rows.rows()).map(|i| {
-        let (columns, values) = split.lower_rows.row(i);
+/// A step of length L along a sphere of radius R leaves it by L²/R. If that cost much more than
+/// the step gains, Newton's method would crawl; so the penalty is at most the gain times R²/L⁴.
+fn roundness(split: &Split<'_>, block: &Block<'_>) -> f64 {
+    match block.source {
+        Source::TrustBall => 1.0,
+        Source::Regularizer(Term {
+            entries,
+            atom: Atom::Ball { radius, .. },
+            ..
+        }) => {
+            let length = norm2(&entries.gather(&split.limits)).min(*radius);
+            (radius / length / length).powi(2)
+        }
+        _ => f64::INFINITY,
+    }
+}
+
+/// The penalties of a term of g from its own slopes; not usable where it has none.
+fn own_penalties(term: &Term, point: &[f64], steps: &[f64]) -> Vec<f64> {
+    let (z, steps) = (term.entries.gather(point), term.entries.gather(steps));
+    let mut penalties = vec![0.0; z.len()];
+    typical_slopes(term, &z, &steps, &mut penalties);
+    let typical = root_mean_square(&steps);
+    for (k, penalty) in penalties.iter_mut().enumerate() {
+        *penalty = term
+            .atom
+            .piece(k)
+            .map_or(*penalty / typical, |piece| steepest(piece) / steps[k]);
+    }
+    penalties
+}
+
+/// The penalties of a block below J. A set is as stiff as the variables that it acts on.
+fn lower_penalties(
+    split: &Split<'_>,
+    block: &Block<'_>,
+    steps: &[f64],
+    stiffness: &[f64],
+) -> Vec<f64> {
+    let inherited = |i: usize| {
+        let (columns, values) = split.lower_rows.row(i - split.residuals());
         let softness: f64 = columns
             .iter()
             .zip(values)
             .map(|(&j, a)| a / stiffness[j] * a)
             .sum();
         usable(1.0 / softness, 1.0)
-    }));
-    for block in split
-        .blocks
-        .iter()
-        .filter(|block| block.rows.start >= split.residuals() && !block.is_separable())
-    {
-        let penalties = &mut penalties[block.rows.clone()];
+    };
+    let mut penalties: Vec<f64> = block.rows.clone().map(inherited).collect();
+    if !block.is_separable() {
         let mean_log =
             penalties.iter().map(|penalty| penalty.ln()).sum::<f64>() / penalties.len() as f64;
-        penalties.fill(mean_log.exp());
+        let gain = lane_sum(stiffness, steps, |stiffness, step| stiffness * step * step);
+        penalties.fill(mean_log.exp().min(usable(
+            SOFT_SPHERE * gain * roundness(split, block),
+            f64::INFINITY,
+        )));
     }
+    if let Source::Regularizer(term) = block.source {
+        let own = own_penalties(term, split.subproblem.point, steps);
+        penalties
+            .iter_mut()
+            .zip(own)
+            .for_each(|(penalty, own)| *penalty = usable(own, *penalty));
+    }
+    penalties
 }
 
 impl Scaling {
@@ -287,7 +335,13 @@ impl Scaling {
         }
         let is_used = stiffness.iter().map(|stiffness| *stiffness > 0.0).collect();
         add_regularizer(split, &steps, &mut stiffness);
-        extend_penalties(split, &stiffness, &mut penalties);
+        for block in split
+            .blocks
+            .iter()
+            .filter(|block| !matches!(block.source, Source::Loss(_)))
+        {
+            penalties.extend(lower_penalties(split, block, &steps, &stiffness));
+        }
         let damping = stiffness
             .iter()
             .map(|stiffness| share * stiffness)

@@ -55,6 +55,17 @@ fn is_bounds(term: &Term) -> bool {
     }
 }
 
+fn unused_rows(subproblem: &Subproblem<'_>) -> Vec<usize> {
+    let mut is_used = vec![false; subproblem.residuals.len()];
+    let ranges = subproblem
+        .loss
+        .terms()
+        .iter()
+        .filter_map(|term| term.entries.as_range());
+    ranges.for_each(|rows| is_used[rows].fill(true));
+    (0..is_used.len()).filter(|&i| !is_used[i]).collect()
+}
+
 pub(crate) struct Split<'a> {
     pub subproblem: &'a Subproblem<'a>,
     /// J, perhaps as a dense copy.
@@ -62,6 +73,8 @@ pub(crate) struct Split<'a> {
     /// The rows of K below J.
     pub lower_rows: SparseMatrix,
     pub blocks: Vec<Block<'a>>,
+    /// The rows of J that are in no term.
+    pub unused_rows: Vec<usize>,
     /// The longest step of each variable.
     pub limits: Vec<f64>,
 }
@@ -192,6 +205,7 @@ impl<'a> Split<'a> {
             jacobian,
             lower_rows,
             blocks: stack.blocks,
+            unused_rows: unused_rows(subproblem),
             limits,
         })
     }

@@ -157,14 +157,14 @@ impl Envelope for Custom {
         let push: Vec<f64> = y.iter().map(|&y| size.copysign(y)).collect();
         let shares = self.absorbed(step, (&far, &image), &push)?;
         self.coupled = self.coupled || self.shows_coupling(step, (&far, &image), &push, &shares)?;
-        for (entry, share) in diagonal.iter_mut().zip(shares) {
+        for ((entry, share), y) in diagonal.iter_mut().zip(shares).zip(y) {
             // A curvature b absorbs the share t·b / (1 + t·b).
             let softness = if share > 1.0 - NOISE {
                 0.0
             } else {
                 step * (1.0 / share - 1.0)
             };
-            *entry = if share > NOISE {
+            *entry = if share > NOISE && *y != 0.0 {
                 1.0 / (1.0 / self.penalty + softness)
             } else {
                 0.0

@@ -71,6 +71,8 @@ pub(crate) struct Ball {
     point: Vec<f64>,
     /// ‖w‖ less the radius.
     excess: f64,
+    /// ‖y‖ and the violation that it showed, when the penalty was last set.
+    last_round: Option<(f64, f64)>,
 }
 
 impl Ball {
@@ -81,6 +83,7 @@ impl Ball {
             penalty: 1.0,
             point,
             excess,
+            last_round: None,
         }
     }
 
@@ -100,8 +103,19 @@ impl Ball {
 }
 
 impl Envelope for Ball {
-    fn stiffen(&mut self, penalties: &mut [f64], _: &[f64]) {
-        self.penalty = penalties[0];
+    /// Newton's method crawls along a stiff sphere, so this penalty grows only as it must.
+    fn stiffen(&mut self, penalties: &mut [f64], y: &[f64]) {
+        let (price, mut violation) = (norm2(y), f64::INFINITY);
+        self.penalty = match self.last_round {
+            None => penalties[0],
+            Some((old_price, old_violation)) => {
+                violation = (price - old_price).abs() / self.penalty;
+                let is_slow = violation > 0.1 * old_violation;
+                (if is_slow { 10.0 } else { 1.0 } * self.penalty).min(1e4 * penalties[0])
+            }
+        };
+        self.last_round = Some((price, violation));
+        penalties.fill(self.penalty);
     }
 
     fn advance(&mut self, length: f64, step: &[f64]) {

@@ -11,6 +11,9 @@ pub(crate) struct Curvature {
     /// The vector q of each block, in its rows.
     pub vectors: Vec<f64>,
     pub couplings: Vec<Coupling>,
+    /// Whether the last update left W nearly the same.
+    pub is_unchanged: bool,
+    previous: Vec<f64>,
 }
 
 impl Curvature {
@@ -19,10 +22,13 @@ impl Curvature {
             diagonal: vec![0.0; split.rows()],
             vectors: vec![0.0; split.rows()],
             couplings: vec![Coupling::None; split.blocks.len()],
+            is_unchanged: false,
+            previous: vec![0.0; split.rows()],
         }
     }
 
     pub fn update(&mut self, split: &mut Split<'_>, y: &[f64]) -> Result<(), Error> {
+        std::mem::swap(&mut self.diagonal, &mut self.previous);
         for (block, coupling) in split.blocks.iter_mut().zip(&mut self.couplings) {
             let rows = block.rows.clone();
             *coupling = block.envelope.curvature(
@@ -31,15 +37,49 @@ impl Curvature {
                 &mut self.vectors[rows],
             )?;
         }
+        let changed = |old: f64, new: f64| f64::from((old - new).abs() > 1e-2 * old);
+        self.is_unchanged = lane_sum(&self.previous, &self.diagonal, changed) == 0.0;
         Ok(())
     }
 
-    /// Updates, and tells whether W has stayed nearly the same.
-    pub fn still_holds(&mut self, split: &mut Split<'_>, y: &[f64], before: &mut [f64]) -> bool {
-        before.copy_from_slice(&self.diagonal);
-        let changed = |old: f64, new: f64| f64::from((old - new).abs() > 1e-3 * old);
-        self.update(split, y).is_ok() && lane_sum(before, &self.diagonal, changed) == 0.0
+    /// Replaces `v` by D·v.
+    pub fn bend(&self, split: &Split<'_>, v: &mut [f64]) -> Result<(), Error> {
+        for (block, coupling) in split.blocks.iter().zip(&self.couplings) {
+            let rows = block.rows.clone();
+            let (weights, q, v) = (
+                &self.diagonal[rows.clone()],
+                &self.vectors[rows.clone()],
+                &mut v[rows],
+            );
+            match coupling {
+                Coupling::None => weigh(weights, v),
+                Coupling::Flat => {
+                    // W is constant where q is not zero.
+                    axpy(-dot(q, v) / dot(q, q).max(f64::MIN_POSITIVE), q, v);
+                    weigh(weights, v);
+                }
+                Coupling::Stiff => {
+                    let along = dot(q, v);
+                    weigh(weights, v);
+                    axpy(along, q, v);
+                }
+                Coupling::Opaque => block.envelope.bend(v)?,
+            }
+        }
+        split.unused_rows.iter().for_each(|&i| v[i] = 0.0);
+        Ok(())
     }
+}
+
+fn weigh(weights: &[f64], v: &mut [f64]) {
+    vectorized(
+        #[inline(always)]
+        || {
+            v.iter_mut()
+                .zip(weights)
+                .for_each(|(v, weight)| *v *= weight)
+        },
+    );
 }
 
 /// KᵀDK + H + ρ.
@@ -62,10 +102,7 @@ impl<'a> Matrix<'a> {
     /// Overwrites `out` with the product with `v`. `rows` is room for K·v.
     pub fn apply(&self, v: &[f64], rows: &mut [f64], out: &mut [f64]) -> Result<(), Error> {
         self.split.apply(v, rows);
-        for (block, coupling) in self.blocks() {
-            self.bend(block, coupling, &mut rows[block.rows.clone()])?;
-        }
-        self.clear_unused(rows);
+        self.curvature.bend(self.split, rows)?;
         self.split.apply_transpose(rows, out);
         if let Some(hessian) = self.split.subproblem.hessian {
             let mut product = vec![0.0; v.len()];
@@ -76,57 +113,6 @@ impl<'a> Matrix<'a> {
             .zip(v)
             .zip(self.damping)
             .for_each(|((out, v), damping)| *out += damping * v);
-        Ok(())
-    }
-
-    /// Rows of J in no term do not count.
-    fn clear_unused(&self, rows: &mut [f64]) {
-        if self
-            .split
-            .blocks
-            .iter()
-            .map(|block| block.rows.len())
-            .sum::<usize>()
-            < rows.len()
-        {
-            let mut kept = vec![0.0; rows.len()];
-            for block in &self.split.blocks {
-                kept[block.rows.clone()].copy_from_slice(&rows[block.rows.clone()]);
-            }
-            rows.copy_from_slice(&kept);
-        }
-    }
-
-    /// Replaces `v` by its product with one block of D.
-    fn bend(&self, block: &Block<'_>, coupling: Coupling, v: &mut [f64]) -> Result<(), Error> {
-        let (weights, q) = (
-            &self.curvature.diagonal[block.rows.clone()],
-            &self.curvature.vectors[block.rows.clone()],
-        );
-        let weigh = |v: &mut [f64]| {
-            vectorized(
-                #[inline(always)]
-                || {
-                    v.iter_mut()
-                        .zip(weights)
-                        .for_each(|(v, weight)| *v *= weight)
-                },
-            );
-        };
-        match coupling {
-            Coupling::None => weigh(v),
-            Coupling::Flat => {
-                // W is constant where q is not zero.
-                axpy(-dot(q, v) / dot(q, q).max(f64::MIN_POSITIVE), q, v);
-                weigh(v);
-            }
-            Coupling::Stiff => {
-                let along = dot(q, v);
-                weigh(v);
-                axpy(along, q, v);
-            }
-            Coupling::Opaque => block.envelope.bend(v)?,
-        }
         Ok(())
     }
 

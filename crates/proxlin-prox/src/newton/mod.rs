@@ -1,34 +1,63 @@
 //! The Newton systems, and the choice among the ways to solve them.
 
 mod conjugate;
+mod dense;
 mod matrix;
-mod orthogonal;
+mod pattern;
+mod sparse;
 
+use crate::split::Split;
+use dense::Dense;
 pub(crate) use matrix::{Curvature, Matrix};
-use orthogonal::Orthogonal;
 use proxlin_core::kernels::clamp;
 use proxlin_core::{Error, Jacobian};
+use sparse::Sparse;
 
-/// A sparse or matrix-free J is copied up to this many columns and entries.
-const COPIED: (usize, usize) = (48, 1 << 22);
-/// The most variables for the orthogonal factorization.
-const ORTHOGONAL: usize = 400;
+/// A sparse or matrix-free J with at most this many columns is copied to a dense one.
+const FEW_COLUMNS: usize = 48;
+/// So is a sparse J that has this share of all entries.
+const NEARLY_FULL: f64 = 0.2;
+/// The most entries of such a copy.
+const LARGEST_COPY: usize = 1 << 22;
+/// The most variables for a dense factorization.
+const LARGEST_DENSE: usize = 2000;
+/// The relative residual and the most steps of conjugate gradients after a factorization.
+const REFINEMENT: (f64, usize) = (1e-3, 20);
 
 /// Whether a dense copy of J makes the Newton systems cheaper or more accurate.
 pub(crate) fn is_worth_copying(jacobian: &Jacobian) -> bool {
-    let (m, n) = (jacobian.rows(), jacobian.columns());
-    !matches!(jacobian, Jacobian::Dense(_))
-        && n <= crate::knob("COPY", COPIED.0 as f64) as usize
-        && m.saturating_mul(n) <= COPIED.1
+    let (n, size) = (
+        jacobian.columns(),
+        jacobian.rows().saturating_mul(jacobian.columns()),
+    );
+    let is_full = jacobian
+        .values()
+        .is_some_and(|values| values.len() as f64 >= NEARLY_FULL * size as f64);
+    let pays = n <= FEW_COLUMNS || (is_full && n <= LARGEST_DENSE);
+    pays && size <= LARGEST_COPY && !matches!(jacobian, Jacobian::Dense(_))
 }
 
 #[derive(Default)]
 pub(crate) struct Solver {
-    orthogonal: Orthogonal,
+    dense: Dense,
+    sparse: Option<Sparse>,
+    /// Whether the last solve had no factorization.
     is_rough: bool,
 }
 
 impl Solver {
+    /// Analyzes the sparsity of a new subproblem, unless it is that of the last.
+    pub fn prepare(&mut self, split: &Split<'_>) {
+        if let Jacobian::Sparse(jacobian) = split.jacobian
+            && !self
+                .sparse
+                .as_ref()
+                .is_some_and(|sparse| sparse.fits(split, jacobian))
+        {
+            self.sparse = Some(Sparse::new(split, jacobian));
+        }
+    }
+
     /// Replaces the right-hand side `v` by the solution, to about the relative `tolerance`.
     /// Returns whether it is as accurate as asked.
     pub fn solve(
@@ -38,30 +67,38 @@ impl Solver {
         tolerance: f64,
     ) -> Result<bool, Error> {
         self.is_rough = false;
-        match matrix.split.jacobian {
-            Jacobian::Dense(jacobian) if v.len() <= ORTHOGONAL => {
-                self.orthogonal.factorize(matrix, jacobian)?;
-                self.orthogonal.solve(v);
-                Ok(true)
+        match (matrix.split.jacobian, &mut self.sparse) {
+            (Jacobian::Dense(jacobian), _) if v.len() <= LARGEST_DENSE => {
+                if self.dense.factorize(matrix, jacobian)? {
+                    if !self.dense.is_orthogonal() {
+                        return conjugate::solve(matrix, v, REFINEMENT, |v| self.dense.solve(v));
+                    }
+                    self.dense.solve(v);
+                    return Ok(true);
+                }
             }
-            _ => {
-                self.is_rough = true;
-                let diagonal = matrix.diagonal();
-                let limits = (
-                    clamp(
-                        tolerance,
-                        crate::knob("CGLO", 1e-2),
-                        crate::knob("CGHI", 0.1),
-                    ),
-                    500,
-                );
-                conjugate::solve(matrix, v, limits, |v| {
-                    v.iter_mut()
-                        .zip(&diagonal)
-                        .for_each(|(v, entry)| *v /= entry)
-                })
+            (Jacobian::Sparse(jacobian), Some(sparse)) => {
+                if sparse.factorize(matrix, jacobian) {
+                    return conjugate::solve(matrix, v, REFINEMENT, |v| sparse.solve(v));
+                }
             }
+            _ => {}
         }
+        self.is_rough = true;
+        let diagonal = matrix.diagonal();
+        let limits = (
+            clamp(
+                tolerance,
+                crate::knob("CGLO", 1e-2),
+                crate::knob("CGHI", 0.1),
+            ),
+            500,
+        );
+        conjugate::solve(matrix, v, limits, |v| {
+            v.iter_mut()
+                .zip(&diagonal)
+                .for_each(|(v, entry)| *v /= entry)
+        })
     }
 
     /// How exact the line search along the last solution should be.
