@@ -29,18 +29,26 @@ impl std::fmt::Debug for Structured {
 }
 
 fn unsupported(what: &'static str, alternative: &'static str) -> Result<(), BackendError> {
-    Err(BackendError::Unsupported { backend: NAME, what, alternative })
+    Err(BackendError::Unsupported {
+        backend: NAME,
+        what,
+        alternative,
+    })
 }
 
 /// Whether h is a sum of squares and g has at most bounds.
 fn is_bounded_least_squares(subproblem: &Subproblem<'_>) -> bool {
     let is_bound = |piece: &Plq| piece.is_interval() || piece.is_zero();
     is_least_squares(subproblem.loss)
-        && subproblem.regularizer.terms().iter().all(|term| match &term.atom {
-            Atom::Uniform(piece) => is_bound(piece),
-            Atom::Each(pieces) => pieces.iter().all(is_bound),
-            _ => false,
-        })
+        && subproblem
+            .regularizer
+            .terms()
+            .iter()
+            .all(|term| match &term.atom {
+                Atom::Uniform(piece) => is_bound(piece),
+                Atom::Each(pieces) => pieces.iter().all(is_bound),
+                _ => false,
+            })
 }
 
 impl Backend for Structured {
@@ -49,15 +57,30 @@ impl Backend for Structured {
     }
 
     fn check(&self, subproblem: &Subproblem<'_>) -> Result<(), BackendError> {
-        if !matches!(subproblem.jacobian, Jacobian::Dense(_) | Jacobian::Sparse(_)) {
+        if !matches!(
+            subproblem.jacobian,
+            Jacobian::Dense(_) | Jacobian::Sparse(_)
+        ) {
             return unsupported("a Jacobian given only by its products", "prox");
         }
-        let losses = subproblem.loss.terms().iter().map(|term| (&term.atom, true));
-        for (atom, in_loss) in losses.chain(subproblem.regularizer.terms().iter().map(|term| (&term.atom, false))) {
+        let losses = subproblem
+            .loss
+            .terms()
+            .iter()
+            .map(|term| (&term.atom, true));
+        for (atom, in_loss) in losses.chain(
+            subproblem
+                .regularizer
+                .terms()
+                .iter()
+                .map(|term| (&term.atom, false)),
+        ) {
             match atom {
                 Atom::Uniform(_) | Atom::Each(_) | Atom::Linear(_) | Atom::Max { .. } => {}
                 Atom::Polyhedron(_) if !in_loss => {}
-                Atom::Norm2(_) | Atom::Ball { .. } => return unsupported(atom.description(), "clarabel"),
+                Atom::Norm2(_) | Atom::Ball { .. } => {
+                    return unsupported(atom.description(), "clarabel");
+                }
                 _ => return unsupported(atom.description(), "prox"),
             }
         }
@@ -65,7 +88,11 @@ impl Backend for Structured {
     }
 
     fn preferred_norm(&self, subproblem: &Subproblem<'_>) -> Norm {
-        if is_bounded_least_squares(subproblem) { Norm::Two } else { Norm::Infinity }
+        if is_bounded_least_squares(subproblem) {
+            Norm::Two
+        } else {
+            Norm::Infinity
+        }
     }
 
     fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {

@@ -23,9 +23,20 @@ pub struct Ball {
 impl Ball {
     /// Turns the `answer` for the box into one for the ball. `solve` resumes from the answer that
     /// it is given, and returns whether there is time for more.
-    pub fn enforce(&mut self, model: &mut Model, accuracy: Accuracy, answer: &mut Answer, mut solve: impl FnMut(&Model, &mut Answer) -> bool) {
-        let room = |model: &Model, answer: &Answer| 1.0 / norm2(&answer.point[..model.steps()]).max(1e-100) - 1.0;
-        let mut low = Trial { price: 0.0, room: room(model, answer) };
+    pub fn enforce(
+        &mut self,
+        model: &mut Model,
+        accuracy: Accuracy,
+        answer: &mut Answer,
+        mut solve: impl FnMut(&Model, &mut Answer) -> bool,
+    ) {
+        let room = |model: &Model, answer: &Answer| {
+            1.0 / norm2(&answer.point[..model.steps()]).max(1e-100) - 1.0
+        };
+        let mut low = Trial {
+            price: 0.0,
+            room: room(model, answer),
+        };
         if low.room >= 0.0 {
             return;
         }
@@ -37,10 +48,17 @@ impl Ball {
             model.ridge = price;
             let has_time = solve(model, answer);
             model.ridge = 0.0;
-            let trial = Trial { price, room: room(model, answer) };
+            let trial = Trial {
+                price,
+                room: room(model, answer),
+            };
             if trial.room >= -4.0 * f64::EPSILON {
                 let gap = price * trial.room.min(1.0);
-                if gap <= (-slack * self.value(model, answer)).max(0.5 * accuracy.gap).max(1e-17 * decrease) {
+                if gap
+                    <= (-slack * self.value(model, answer))
+                        .max(0.5 * accuracy.gap)
+                        .max(1e-17 * decrease)
+                {
                     return;
                 }
                 high = Some(trial);
@@ -50,7 +68,10 @@ impl Ball {
             }
             price = next_price(low, high, (last, trial), 0.5 * slack);
             last = trial;
-            if !has_time || high.is_some_and(|high| high.price - low.price <= 4.0 * f64::EPSILON * high.price) {
+            if !has_time
+                || high
+                    .is_some_and(|high| high.price - low.price <= 4.0 * f64::EPSILON * high.price)
+            {
                 break;
             }
         }
@@ -67,9 +88,14 @@ impl Ball {
 
 /// The secant through the last two trials if it stays in the bracket, or else a split of that.
 fn next_price(low: Trial, high: Option<Trial>, (before, last): (Trial, Trial), goal: f64) -> f64 {
-    let secant = last.price + (goal - last.room) * (last.price - before.price) / (last.room - before.room);
-    let Some(high) = high else { return 2.0 * low.price };
-    let is_slow = (last.room - goal).abs() > 0.7 * (before.room - goal).abs() && before.price > 0.0 && before.room * last.room > 0.0;
+    let secant =
+        last.price + (goal - last.room) * (last.price - before.price) / (last.room - before.room);
+    let Some(high) = high else {
+        return 2.0 * low.price;
+    };
+    let is_slow = (last.room - goal).abs() > 0.7 * (before.room - goal).abs()
+        && before.price > 0.0
+        && before.room * last.room > 0.0;
     if low.price < secant && secant < high.price && !is_slow {
         secant
     } else if low.price == 0.0 {

@@ -25,14 +25,21 @@ impl Direct {
         self.active.solve(&self.model, usize::MAX, &mut self.answer);
         step.iterations = self.active.iterations;
         if subproblem.ball.norm == Norm::Two {
-            self.ball.enforce(&mut self.model, subproblem.accuracy, &mut self.answer, |model, answer| {
-                self.active.solve(model, usize::MAX, answer);
-                step.iterations += self.active.iterations;
-                !subproblem.is_overdue()
-            });
+            self.ball.enforce(
+                &mut self.model,
+                subproblem.accuracy,
+                &mut self.answer,
+                |model, answer| {
+                    self.active.solve(model, usize::MAX, answer);
+                    step.iterations += self.active.iterations;
+                    !subproblem.is_overdue()
+                },
+            );
         }
-        self.model.write_direction(subproblem, &self.answer.point, step);
-        self.model.write_multipliers(subproblem, &self.answer.multipliers, step);
+        self.model
+            .write_direction(subproblem, &self.answer.point, step);
+        self.model
+            .write_multipliers(subproblem, &self.answer.multipliers, step);
         subproblem.assess(step);
     }
 
@@ -45,7 +52,18 @@ impl Direct {
             Pin::Row(row) => row < y.len() && y[row] == 0.0 && model.ramps.get(row).is_rigid(),
             Pin::Lower(j) | Pin::Upper(j) => j < model.steps(),
         });
-        let inside = model.ramps.iter().zip(&*y).enumerate().filter(|(_, (ramp, y))| ramp.is_rigid() & (ramp.low < **y) & (**y < ramp.high) & (**y != 0.0));
-        self.active.pins.extend(inside.map(|(row, _)| Pin::Row(row)).take(2 * model.variables()));
+        let inside = model
+            .ramps
+            .iter()
+            .zip(&*y)
+            .enumerate()
+            .filter(|(_, (ramp, y))| {
+                ramp.is_rigid() & (ramp.low < **y) & (**y < ramp.high) & (**y != 0.0)
+            });
+        self.active.pins.extend(
+            inside
+                .map(|(row, _)| Pin::Row(row))
+                .take(2 * model.variables()),
+        );
     }
 }

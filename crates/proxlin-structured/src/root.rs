@@ -42,7 +42,12 @@ impl Rows<'_> {
         };
         let add_part = |workspace: &mut Gram, rows: Range<usize>, out: &mut [f64]| {
             let weights = each.map(|weights| &weights[rows.clone()]);
-            workspace.add_lower((rows.len(), n, self.count), &self.values[rows.start..], weights, out);
+            workspace.add_lower(
+                (rows.len(), n, self.count),
+                &self.values[rows.start..],
+                weights,
+                out,
+            );
         };
         if self.count <= CHUNK || n * n > CHUNK {
             add_part(workspace, 0..self.count, out);
@@ -63,17 +68,31 @@ impl Rows<'_> {
     }
 
     /// Folds these rows of √D·[A, `target`] into a triangle.
-    fn fold(&self, rows: Range<usize>, target: Option<&[f64]>, upper: &mut [f64], block: &mut Vec<f64>) {
+    fn fold(
+        &self,
+        rows: Range<usize>,
+        target: Option<&[f64]>,
+        upper: &mut [f64],
+        block: &mut Vec<f64>,
+    ) {
         let mut roots = [0.0; BLOCK];
         for start in rows.clone().step_by(BLOCK) {
             let roots = &mut roots[..BLOCK.min(rows.end - start)];
             match self.weights {
                 Weights::Same(weight) => roots.fill(weight.sqrt()),
-                Weights::Each(weights) => roots.iter_mut().zip(&weights[start..]).for_each(|(root, weight)| *root = weight.sqrt()),
+                Weights::Each(weights) => roots
+                    .iter_mut()
+                    .zip(&weights[start..])
+                    .for_each(|(root, weight)| *root = weight.sqrt()),
             }
             block.clear();
             for column in self.values.chunks_exact(self.count).chain(target) {
-                block.extend(column[start..].iter().zip(&*roots).map(|(a, root)| a * root));
+                block.extend(
+                    column[start..]
+                        .iter()
+                        .zip(&*roots)
+                        .map(|(a, root)| a * root),
+                );
             }
             block.resize(roots.len() * (self.columns + 1), 0.0);
             triangularize(self.columns + 1, upper, block);
@@ -110,12 +129,22 @@ impl Root {
         refill(&mut self.left, n, 1.0);
         // From here on `diagonal` holds inverses, and `left` the share of each that is left.
         for (diagonal, left) in self.diagonal.iter_mut().zip(&mut self.left) {
-            (*diagonal, *left) = if *diagonal >= f64::MIN_POSITIVE { (1.0 / *diagonal, 1.0) } else { (0.0, 0.0) };
+            (*diagonal, *left) = if *diagonal >= f64::MIN_POSITIVE {
+                (1.0 / *diagonal, 1.0)
+            } else {
+                (0.0, 0.0)
+            };
         }
         let mut is_safe = true;
         for k in 0..n {
             let share = |place: usize| self.left[self.order[place]];
-            let best = (k..n).fold(k, |best, place| if share(place) > share(best) { place } else { best });
+            let best = (k..n).fold(k, |best, place| {
+                if share(place) > share(best) {
+                    place
+                } else {
+                    best
+                }
+            });
             self.order.swap(k, best);
             let j = self.order[k];
             if !(self.left[j] > NOISE && self.eliminate(n, &matrix[j * n..][..n])) {
@@ -156,7 +185,10 @@ impl Root {
     pub fn orthogonalize(&mut self, rows: Rows<'_>, target: Option<&[f64]>) {
         let (n, width, rank) = (rows.columns, rows.columns + 1, self.rank());
         refill(&mut self.upper, width * width, 0.0);
-        assign(&mut self.block, (0..n).flat_map(|j| self.rows.iter().skip(j).step_by(n).copied()));
+        assign(
+            &mut self.block,
+            (0..n).flat_map(|j| self.rows.iter().skip(j).step_by(n).copied()),
+        );
         self.block.resize(rank * width, 0.0);
         triangularize(width, &mut self.upper, &mut self.block);
         if rows.count <= CHUNK || n * n > CHUNK {
@@ -167,7 +199,9 @@ impl Root {
                 rows.fold(range, target, &mut upper, &mut Vec::new());
                 upper
             };
-            fold_chunks(rows.count, part, |mut part| triangularize(width, &mut self.upper, &mut part));
+            fold_chunks(rows.count, part, |mut part| {
+                triangularize(width, &mut self.upper, &mut part)
+            });
         }
         self.reveal_rank(n, NOISE * (1.0 + (rows.count as f64).sqrt() / 16.0));
     }
@@ -175,8 +209,17 @@ impl Root {
     /// Pivots on the triangle with columns of unit length, and drops the rows that are rounding.
     fn reveal_rank(&mut self, n: usize, tolerance: f64) {
         let column = |j: usize| &self.upper[j * (n + 1)..][..n];
-        assign(&mut self.diagonal, (0..n).map(|j| norm2(column(j)).max(f64::MIN_POSITIVE)));
-        assign(&mut self.block, self.diagonal.iter().enumerate().flat_map(|(j, length)| column(j).iter().map(move |r| r / length)));
+        assign(
+            &mut self.diagonal,
+            (0..n).map(|j| norm2(column(j)).max(f64::MIN_POSITIVE)),
+        );
+        assign(
+            &mut self.block,
+            self.diagonal
+                .iter()
+                .enumerate()
+                .flat_map(|(j, length)| column(j).iter().map(move |r| r / length)),
+        );
         self.qr.factor(n, n, &self.block);
         let rank = self.qr.rank(tolerance);
         assign(&mut self.target, column(n).iter().copied());
@@ -185,7 +228,8 @@ impl Root {
         assign(&mut self.order, self.qr.order().iter().copied());
         refill(&mut self.rows, rank * n, 0.0);
         for (place, &j) in self.order.iter().enumerate() {
-            (0..rank.min(place + 1)).for_each(|k| self.rows[k * n + j] = self.qr.r(k, place) * self.diagonal[j]);
+            (0..rank.min(place + 1))
+                .for_each(|k| self.rows[k * n + j] = self.qr.r(k, place) * self.diagonal[j]);
         }
     }
 }

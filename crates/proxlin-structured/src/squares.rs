@@ -15,7 +15,9 @@ const MOST_DAMPINGS: usize = 60;
 pub fn is_least_squares(loss: &Form) -> bool {
     loss.terms().iter().all(|term| match &term.atom {
         Atom::Uniform(piece) => piece.is_quadratic(),
-        Atom::Each(pieces) => pieces.iter().all(|piece| piece.is_quadratic() || piece.is_zero()),
+        Atom::Each(pieces) => pieces
+            .iter()
+            .all(|piece| piece.is_quadratic() || piece.is_zero()),
         _ => false,
     })
 }
@@ -24,7 +26,11 @@ pub fn is_least_squares(loss: &Form) -> bool {
 fn common_weight(loss: &Form) -> Option<f64> {
     match loss.terms() {
         [term] if term.entries.len() == loss.dimension() => match term.atom {
-            Atom::Uniform(Plq { lower: 0.0, curvature, .. }) => Some(curvature),
+            Atom::Uniform(Plq {
+                lower: 0.0,
+                curvature,
+                ..
+            }) => Some(curvature),
             _ => None,
         },
         _ => None,
@@ -63,34 +69,75 @@ impl Squares {
     }
 
     /// Solves with g left out. Returns whether that gave a finite step inside the domain of g.
-    pub fn solve(&mut self, subproblem: &Subproblem<'_>, jacobian: &DenseMatrix, step: &mut Step) -> bool {
+    pub fn solve(
+        &mut self,
+        subproblem: &Subproblem<'_>,
+        jacobian: &DenseMatrix,
+        step: &mut Step,
+    ) -> bool {
         let (n, common) = (jacobian.columns(), common_weight(subproblem.loss));
         if common.is_none() {
             self.list_weights(subproblem);
         }
         let weights = common.map_or(Weights::Each(&self.weights), Weights::Same);
-        let rows = Rows { columns: n, values: jacobian.values(), count: jacobian.rows(), weights };
-        let residuals = if common.is_some() { subproblem.residuals } else { &self.centred };
-        let key = subproblem.jacobian_revision.map(|revision| (revision, common));
+        let rows = Rows {
+            columns: n,
+            values: jacobian.values(),
+            count: jacobian.rows(),
+            weights,
+        };
+        let residuals = if common.is_some() {
+            subproblem.residuals
+        } else {
+            &self.centred
+        };
+        let key = subproblem
+            .jacobian_revision
+            .map(|revision| (revision, common));
         if key.is_none() || key != self.gram_of || self.gram.len() != n * n {
             rows.gram(&mut self.workspace, &mut self.gram);
             self.gram_of = key;
         }
         let damped = &mut self.damped;
-        assign(&mut damped.units, subproblem.ball.scale.iter().map(|scale| scale * subproblem.ball.radius));
+        assign(
+            &mut damped.units,
+            subproblem
+                .ball
+                .scale
+                .iter()
+                .map(|scale| scale * subproblem.ball.radius),
+        );
         refill(&mut damped.gradient, n, 0.0);
         if common.is_none() {
             write_slopes(weights, residuals, None, &mut step.multipliers);
         }
-        jacobian.apply_transpose(common.map_or(&step.multipliers, |_| residuals), &mut damped.gradient);
-        damped.gradient.iter_mut().zip(&damped.units).for_each(|(g, unit)| *g *= unit * common.unwrap_or(1.0));
+        jacobian.apply_transpose(
+            common.map_or(&step.multipliers, |_| residuals),
+            &mut damped.gradient,
+        );
+        damped
+            .gradient
+            .iter_mut()
+            .zip(&damped.units)
+            .for_each(|(g, unit)| *g *= unit * common.unwrap_or(1.0));
         let slack = (0.1 * (1.0 - subproblem.accuracy.fraction)).clamp(1e-14, 0.01);
-        let Some(iterations) = damped.by_normal_equations(subproblem, &self.gram, slack).or_else(|| damped.by_rows(subproblem, rows, residuals, slack)) else {
+        let Some(iterations) = damped
+            .by_normal_equations(subproblem, &self.gram, slack)
+            .or_else(|| damped.by_rows(subproblem, rows, residuals, slack))
+        else {
             return false;
         };
         step.iterations = iterations;
-        step.direction.iter_mut().zip(damped.point.iter().zip(&damped.units)).for_each(|(d, (u, unit))| *d = u * unit);
-        if !all_finite(&step.direction) || subproblem.regularizer.change(subproblem.point, &step.direction) != 0.0 {
+        step.direction
+            .iter_mut()
+            .zip(damped.point.iter().zip(&damped.units))
+            .for_each(|(d, (u, unit))| *d = u * unit);
+        if !all_finite(&step.direction)
+            || subproblem
+                .regularizer
+                .change(subproblem.point, &step.direction)
+                != 0.0
+        {
             return false;
         }
         subproblem.assess_direction(step);
@@ -108,14 +155,19 @@ impl Squares {
         refill(&mut self.centred, m, 0.0);
         let pieces = || {
             let terms = subproblem.loss.terms().iter();
-            terms.flat_map(|term| term.entries.iter().enumerate().filter_map(|(k, row)| Some((row, term.atom.piece(k).filter(|piece| !piece.is_zero())?))))
+            terms.flat_map(|term| {
+                term.entries.iter().enumerate().filter_map(|(k, row)| {
+                    Some((row, term.atom.piece(k).filter(|piece| !piece.is_zero())?))
+                })
+            })
         };
         pieces().for_each(|(row, piece)| self.centred[row] = piece.curvature);
         if self.centred != self.weights {
             self.weights.clone_from(&self.centred);
             self.gram_of = None;
         }
-        pieces().for_each(|(row, piece)| self.centred[row] = subproblem.residuals[row] - piece.lower);
+        pieces()
+            .for_each(|(row, piece)| self.centred[row] = subproblem.residuals[row] - piece.lower);
     }
 }
 
@@ -127,18 +179,29 @@ fn write_slopes(weights: Weights<'_>, residuals: &[f64], image: Option<&[f64]>, 
         }
         match weights {
             Weights::Same(weight) => out.iter_mut().for_each(|y| *y *= weight),
-            Weights::Each(weights) => out.iter_mut().zip(&weights[rows]).for_each(|(y, weight)| *y *= weight),
+            Weights::Each(weights) => out
+                .iter_mut()
+                .zip(&weights[rows])
+                .for_each(|(y, weight)| *y *= weight),
         }
     });
 }
 
 impl Damped {
-    fn by_normal_equations(&mut self, subproblem: &Subproblem<'_>, gram: &[f64], slack: f64) -> Option<usize> {
+    fn by_normal_equations(
+        &mut self,
+        subproblem: &Subproblem<'_>,
+        gram: &[f64],
+        slack: f64,
+    ) -> Option<usize> {
         let n = self.units.len();
         assign(&mut self.matrix, gram.iter().copied());
         self.add_hessian(subproblem);
         for (j, column) in self.matrix.chunks_exact_mut(n.max(1)).enumerate() {
-            column.iter_mut().zip(&self.units).for_each(|(entry, unit)| *entry = *entry * unit * self.units[j]);
+            column
+                .iter_mut()
+                .zip(&self.units)
+                .for_each(|(entry, unit)| *entry = *entry * unit * self.units[j]);
             // A variable that nothing depends on stays where it is.
             if column[j] == 0.0 && self.gradient[j] == 0.0 {
                 column[j] = 1.0;
@@ -154,22 +217,38 @@ impl Damped {
         }
     }
 
-    fn by_rows(&mut self, subproblem: &Subproblem<'_>, rows: Rows<'_>, residuals: &[f64], slack: f64) -> Option<usize> {
+    fn by_rows(
+        &mut self,
+        subproblem: &Subproblem<'_>,
+        rows: Rows<'_>,
+        residuals: &[f64],
+        slack: f64,
+    ) -> Option<usize> {
         let n = self.units.len();
         refill(&mut self.matrix, n * n, 0.0);
         self.add_hessian(subproblem);
         self.root.factor(n, &self.matrix);
         self.root.orthogonalize(rows, Some(residuals));
         let Root { rows, order, .. } = &self.root;
-        let pivots = (0..self.root.rank()).map(|k| (rows[k * n + order[k]] * self.units[order[k]]).abs());
+        let pivots =
+            (0..self.root.rank()).map(|k| (rows[k * n + order[k]] * self.units[order[k]]).abs());
         // Without full rank, a trace of damping picks the shortest of the minimizers.
-        let least = if self.root.rank() < n { (1e-9 * pivots.fold(1e100, f64::min)).powi(2).max(1e-300) } else { 0.0 };
+        let least = if self.root.rank() < n {
+            (1e-9 * pivots.fold(1e100, f64::min)).powi(2).max(1e-300)
+        } else {
+            0.0
+        };
         self.search(least, slack, Self::solve_orthogonal)
     }
 
     /// Finds the least damping from `least` up that keeps the step in the ball. `solve` sets the
     /// point and returns ‖L⁻¹u‖ / ‖u‖, where L·Lᵀ is the damped matrix.
-    fn search(&mut self, least: f64, slack: f64, solve: fn(&mut Self, f64) -> Option<f64>) -> Option<usize> {
+    fn search(
+        &mut self,
+        least: f64,
+        slack: f64,
+        solve: fn(&mut Self, f64) -> Option<f64>,
+    ) -> Option<usize> {
         let (mut damping, mut most) = (least, norm2(&self.gradient).max(least));
         for iteration in 1..=MOST_DAMPINGS {
             let ratio = solve(self, damping)?;
@@ -183,16 +262,25 @@ impl Damped {
             if next == damping {
                 most = damping;
             }
-            damping = if next.is_finite() && next > 0.0 { next.min(most) } else { (1e-6 * most).max((damping * most).sqrt()) };
+            damping = if next.is_finite() && next > 0.0 {
+                next.min(most)
+            } else {
+                (1e-6 * most).max((damping * most).sqrt())
+            };
         }
         None
     }
 
     fn solve_normal(&mut self, damping: f64) -> Option<f64> {
         let n = self.units.len();
-        self.cholesky.factor_shifted(n, &self.matrix, &|_| damping).ok()?;
+        self.cholesky
+            .factor_shifted(n, &self.matrix, &|_| damping)
+            .ok()?;
         let lower = self.cholesky.lower();
-        if !(0..n).map(|j| j * n + j).all(|at| lower[at] * lower[at] > (SAFE_PIVOT * self.matrix[at]).max(1e-280)) {
+        if !(0..n)
+            .map(|j| j * n + j)
+            .all(|at| lower[at] * lower[at] > (SAFE_PIVOT * self.matrix[at]).max(1e-280))
+        {
             return None;
         }
         assign(&mut self.point, self.gradient.iter().map(|g| -g));
@@ -210,7 +298,9 @@ impl Damped {
         let (n, width, rank) = (self.units.len(), self.units.len() + 1, self.root.rank());
         refill(&mut self.upper, width * width, 0.0);
         for (place, &j) in self.root.order.iter().enumerate() {
-            (0..rank).for_each(|k| self.upper[place * width + k] = self.root.rows[k * n + j] * self.units[j]);
+            (0..rank).for_each(|k| {
+                self.upper[place * width + k] = self.root.rows[k * n + j] * self.units[j]
+            });
         }
         self.upper[n * width..][..rank].copy_from_slice(&self.root.target);
         if damping > 0.0 {
@@ -226,7 +316,11 @@ impl Damped {
             crate::vector::add(-u[j], &column(j)[..j], u);
         }
         refill(&mut self.point, n, 0.0);
-        self.root.order.iter().zip(&*u).for_each(|(&j, &u)| self.point[j] = u);
+        self.root
+            .order
+            .iter()
+            .zip(&*u)
+            .for_each(|(&j, &u)| self.point[j] = u);
         let length = norm2(u);
         for j in 0..n {
             u[j] = (u[j] / length - inner(&column(j)[..j], u)) / column(j)[j];

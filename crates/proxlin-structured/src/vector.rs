@@ -63,7 +63,11 @@ pub fn add(factor: f64, x: &[f64], y: &mut [f64]) {
 pub fn cancel(factor: f64, x: &[f64], y: &mut [f64]) {
     for (y, x) in y.iter_mut().zip(x) {
         let left = *y - factor * x;
-        *y = if left.abs() <= 4.0 * f64::EPSILON * y.abs() { 0.0 } else { left };
+        *y = if left.abs() <= 4.0 * f64::EPSILON * y.abs() {
+            0.0
+        } else {
+            left
+        };
     }
 }
 

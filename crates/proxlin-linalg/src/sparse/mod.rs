@@ -101,6 +101,16 @@ impl SparseLdl {
     /// Indices above `i` are ignored, so the lines may be the rows of a whole symmetric matrix
     /// or of its lower triangle.
     pub fn analyze(starts: &[usize], indices: &[usize]) -> Result<Self, Breakdown> {
+        Self::analyze_within(starts, indices, f64::INFINITY)
+    }
+
+    /// The same, but refuses a pattern whose factorization takes more than `most_updates`
+    /// multiplications.
+    pub fn analyze_within(
+        starts: &[usize],
+        indices: &[usize],
+        most_updates: f64,
+    ) -> Result<Self, Breakdown> {
         if starts.len() + indices.len() > i32::MAX as usize / 4 {
             return Err(Breakdown::TooLarge);
         }
@@ -120,6 +130,9 @@ impl SparseLdl {
         )
         .map_err(|_| Breakdown::TooLarge)?;
         drop(memory);
+        if work.n_mult_subs_ldl > most_updates {
+            return Err(Breakdown::TooLarge);
+        }
         let short = SHORT_TAPE
             .max(TAPED_UPDATES * n as f64)
             .min(f64::from(i32::MAX / 2));

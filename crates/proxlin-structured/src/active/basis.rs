@@ -44,9 +44,16 @@ impl Basis {
         (self.free, self.releases, self.had_weak_pivot) = (order, 0, false);
     }
 
+    pub fn column(&self, slot: usize) -> &[f64] {
+        &self.columns[slot * self.slots.len()..][..self.slots.len()]
+    }
+
     #[inline(always)]
     pub fn iter(&self) -> impl Iterator<Item = (Option<Pin>, &[f64])> {
-        self.slots.iter().copied().zip(self.columns.chunks_exact(self.slots.len().max(1)))
+        self.slots
+            .iter()
+            .copied()
+            .zip(self.columns.chunks_exact(self.slots.len().max(1)))
     }
 
     #[inline(always)]
@@ -56,7 +63,9 @@ impl Basis {
 
     #[inline(always)]
     pub fn free_columns(&self) -> impl Iterator<Item = &[f64]> {
-        self.iter().filter(|(pin, _)| pin.is_none()).map(|(_, column)| column)
+        self.iter()
+            .filter(|(pin, _)| pin.is_none())
+            .map(|(_, column)| column)
     }
 
     /// Pins `row`, unless it depends on the rows already pinned.
@@ -68,15 +77,27 @@ impl Basis {
                 Pin::Row(_) => dot_with_size(column, row),
                 Pin::Lower(j) | Pin::Upper(j) => (column[j], column[j].abs()),
             };
-            self.rates[slot] = if rate.abs() > 2.0 * f64::EPSILON * size { rate } else { 0.0 };
-            if self.slots[slot].is_none() && rate.abs() > best_rate.abs() && rate.abs() > DEPENDENT * size {
+            self.rates[slot] = if rate.abs() > 2.0 * f64::EPSILON * size {
+                rate
+            } else {
+                0.0
+            };
+            if self.slots[slot].is_none()
+                && rate.abs() > best_rate.abs()
+                && rate.abs() > DEPENDENT * size
+            {
                 (best, best_rate, best_size) = (slot, rate, size);
             }
         }
         if !best_rate.is_normal() {
             return false;
         }
-        assign(&mut self.pivot, self.columns[best * order..][..order].iter().map(|entry| entry / best_rate));
+        assign(
+            &mut self.pivot,
+            self.columns[best * order..][..order]
+                .iter()
+                .map(|entry| entry / best_rate),
+        );
         for (column, &rate) in self.columns.chunks_exact_mut(order).zip(&self.rates) {
             if rate != 0.0 {
                 cancel(rate, &self.pivot, column);

@@ -3,7 +3,7 @@
 use super::basis::Basis;
 use crate::model::Model;
 use crate::root::{Root, Rows, Weights};
-use crate::vector::{add, cancel, dot_with_size, inner, refill};
+use crate::vector::{add, cancel, dot_with_size, inner, larger, refill};
 use proxlin_core::kernels::vectorized;
 use proxlin_linalg::Gram;
 
@@ -24,6 +24,7 @@ pub struct Face {
     height: usize,
     /// ‖F·z‖² for each of the first columns. The later ones are flat.
     curvatures: Vec<f64>,
+    /// The largest entry in each column of F.
     sizes: Vec<f64>,
     pub is_current: bool,
     /// Multiplications so far.
@@ -42,7 +43,10 @@ impl Slopes<'_> {
     /// The slope along `direction`, and its rounding error.
     #[inline(always)]
     pub fn along(&self, direction: &[f64]) -> (f64, f64) {
-        (inner(direction, self.gradient), self.tolerance * dot_with_size(direction, self.sizes).1)
+        (
+            inner(direction, self.gradient),
+            self.tolerance * dot_with_size(direction, self.sizes).1,
+        )
     }
 }
 
@@ -60,7 +64,9 @@ impl Face {
                 #[inline(always)]
                 || {
                     let mut changed = false;
-                    for ((weight, ramp), &y) in self.weights.iter_mut().zip(model.ramps.iter()).zip(slopes) {
+                    for ((weight, ramp), &y) in
+                        self.weights.iter_mut().zip(model.ramps.iter()).zip(slopes)
+                    {
                         changed |= *weight != ramp.curvature(y);
                         *weight = ramp.curvature(y);
                     }
@@ -78,9 +84,22 @@ impl Face {
         if !model.ramps.any_smooth && !model.has_quadratic() {
             return self.root.rows.clear();
         }
-        let weights = if model.ramps.any_smooth { &self.weights[..] } else { &[] };
-        let curved = weights.iter().take(count).filter(|&&weight| weight > 0.0).count();
-        let rows = Rows { columns: n, values: &model.matrix.values, count, weights: Weights::Each(weights) };
+        let weights = if model.ramps.any_smooth {
+            &self.weights[..]
+        } else {
+            &[]
+        };
+        let curved = weights
+            .iter()
+            .take(count)
+            .filter(|&&weight| weight > 0.0)
+            .count();
+        let rows = Rows {
+            columns: n,
+            values: &model.matrix.values,
+            count,
+            weights: Weights::Each(weights),
+        };
         if curved > 0 {
             rows.gram(&mut self.workspace, &mut self.matrix);
             add_rest(model, weights, &mut self.matrix);
@@ -101,25 +120,30 @@ impl Face {
     fn prepare(&mut self, model: &Model, basis: &Basis) {
         if !self.has_root {
             self.find_root(model);
+            refill(&mut self.sizes, model.variables(), 0.0);
+            for row in self.root.rows.chunks_exact(model.variables().max(1)) {
+                self.sizes
+                    .iter_mut()
+                    .zip(row)
+                    .for_each(|(size, entry)| *size = larger(entry.abs(), *size));
+            }
         }
         let (n, rank) = (model.variables(), self.root.rank());
         (self.height, self.is_current) = (n + rank, true);
         self.work += 3 * basis.free * rank * (n + basis.free) / 2;
         self.columns.resize(basis.free * self.height, 0.0);
-        self.sizes.clear();
         self.curvatures.clear();
         vectorized(
             #[inline(always)]
             || {
-                for (free, column) in basis.free_columns().zip(self.columns.chunks_exact_mut(n + rank)) {
+                for (free, column) in basis
+                    .free_columns()
+                    .zip(self.columns.chunks_exact_mut(n + rank))
+                {
                     column[..n].copy_from_slice(free);
-                    let mut squares = f64::MIN_POSITIVE;
                     for (image, row) in column[n..].iter_mut().zip(self.root.rows.chunks_exact(n)) {
-                        let (sum, size) = dot_with_size(row, free);
-                        *image = sum;
-                        squares += size * size;
+                        *image = inner(row, free);
                     }
-                    self.sizes.push(1.0 / squares);
                 }
                 while self.curvatures.len() < rank.min(basis.free) && self.conjugate_next(n) {}
             },
@@ -129,12 +153,15 @@ impl Face {
     #[inline(always)]
     fn conjugate_next(&mut self, n: usize) -> bool {
         let (done, height) = (self.curvatures.len(), self.height);
-        let (mut best, mut best_share, mut curvature) = (0, FLAT * FLAT, 0.0);
+        let (mut best, mut curvature) = (0, 0.0);
         let rest = &mut self.columns[done * height..];
-        for (k, (column, inverse_size)) in rest.chunks_exact(height).zip(&self.sizes[done..]).enumerate() {
+        // Taking the most curved first keeps every factor below one, and so the columns apart.
+        for (k, column) in rest.chunks_exact(height).enumerate() {
             let squares = inner(&column[n..], &column[n..]);
-            if squares * inverse_size > best_share {
-                (best, best_share, curvature) = (k, squares * inverse_size, squares);
+            if squares > curvature
+                && squares > (FLAT * dot_with_size(&self.sizes, column).1).powi(2)
+            {
+                (best, curvature) = (k, squares);
             }
         }
         if !curvature.is_normal() {
@@ -143,7 +170,6 @@ impl Face {
         let (pivot, later) = rest.split_at_mut(height);
         if best > 0 {
             pivot.swap_with_slice(&mut later[(best - 1) * height..][..height]);
-            self.sizes.swap(done, done + best);
         }
         for column in later.chunks_exact_mut(height) {
             cancel(inner(&pivot[n..], &column[n..]) / curvature, pivot, column);
@@ -154,8 +180,15 @@ impl Face {
 
     /// Overwrites `out` with a direction of descent and returns its slope, if there is one beyond
     /// rounding.
-    pub fn descend(&mut self, model: &Model, basis: &Basis, slopes: Slopes<'_>, out: &mut Vec<f64>) -> Option<f64> {
-        let is_steep = |column: &[f64]| matches!(slopes.along(column), (slope, noise) if slope.abs() > noise);
+    pub fn descend(
+        &mut self,
+        model: &Model,
+        basis: &Basis,
+        slopes: Slopes<'_>,
+        out: &mut Vec<f64>,
+    ) -> Option<f64> {
+        let is_steep =
+            |column: &[f64]| matches!(slopes.along(column), (slope, noise) if slope.abs() > noise);
         if !self.is_current {
             if !basis.free_columns().any(is_steep) {
                 return None;
@@ -175,15 +208,28 @@ impl Face {
             }
             total
         };
-        if flat.chunks_exact(self.height).fold(0.0, |_, column| take(column, steepest)) == 0.0 {
-            curved.chunks_exact(self.height).zip(&self.curvatures).for_each(|(column, &curvature)| _ = take(column, curvature));
+        if flat
+            .chunks_exact(self.height)
+            .fold(0.0, |_, column| take(column, steepest))
+            == 0.0
+        {
+            curved
+                .chunks_exact(self.height)
+                .zip(&self.curvatures)
+                .for_each(|(column, &curvature)| _ = take(column, curvature));
         }
         (total < 0.0).then_some(total)
     }
 
     /// Overwrites `out` with the move along flat directions that makes the step shortest.
     /// Returns whether that is worth making.
-    pub fn shorten(&mut self, model: &Model, basis: &Basis, point: &[f64], out: &mut Vec<f64>) -> bool {
+    pub fn shorten(
+        &mut self,
+        model: &Model,
+        basis: &Basis,
+        point: &[f64],
+        out: &mut Vec<f64>,
+    ) -> bool {
         if !self.is_current {
             self.prepare(model, basis);
         }
@@ -196,7 +242,11 @@ impl Face {
             if squares > 1e-20 * inner(&pivot[..n], pivot) {
                 add(-inner(&pivot[..steps], point) / squares, pivot, out);
                 for column in later.chunks_exact_mut(height) {
-                    cancel(inner(&pivot[..steps], column) / squares, &pivot[..n], column);
+                    cancel(
+                        inner(&pivot[..steps], column) / squares,
+                        &pivot[..n],
+                        column,
+                    );
                 }
             }
             flat = later;
@@ -208,9 +258,14 @@ impl Face {
 /// Adds the curvature that is not from the matrix's rows.
 fn add_rest(model: &Model, weights: &[f64], matrix: &mut [f64]) {
     let n = model.variables();
-    (0..model.hessian.columns).for_each(|j| add(1.0, model.hessian.column(j), &mut matrix[j * n..]));
+    (0..model.hessian.columns)
+        .for_each(|j| add(1.0, model.hessian.column(j), &mut matrix[j * n..]));
     (0..model.steps()).for_each(|j| matrix[j * n + j] += model.ridge);
-    for (&(j, a), weight) in model.singles.iter().zip(weights.iter().skip(model.matrix.rows)) {
+    for (&(j, a), weight) in model
+        .singles
+        .iter()
+        .zip(weights.iter().skip(model.matrix.rows))
+    {
         matrix[j * n + j] += weight * a * a;
     }
 }

@@ -37,7 +37,11 @@ impl ActiveSet {
             #[inline(always)]
             || {
                 for (j, u) in self.point.iter().enumerate() {
-                    for ((truth, size), a) in truths.iter_mut().zip(sizes.iter_mut()).zip(model.matrix.column(j)) {
+                    for ((truth, size), a) in truths
+                        .iter_mut()
+                        .zip(sizes.iter_mut())
+                        .zip(model.matrix.column(j))
+                    {
                         *truth += a * u;
                         *size += (a * u).abs();
                     }
@@ -47,18 +51,29 @@ impl ActiveSet {
                     sizes[row] += (a * self.point[j]).abs();
                 }
                 let all = self.residuals.iter().zip(&*truths).zip(&*sizes);
-                all.fold(false, |drifted, ((r, truth), size)| drifted | ((r - truth).abs() > DRIFT * size))
+                all.fold(false, |drifted, ((r, truth), size)| {
+                    drifted | ((r - truth).abs() > DRIFT * size)
+                })
             },
         );
         if !drifted {
             return false;
         }
         let mut matters = false;
-        for (row, (r, ramp)) in self.residuals.iter_mut().zip(model.ramps.iter()).enumerate() {
+        for (row, (r, ramp)) in self
+            .residuals
+            .iter_mut()
+            .zip(model.ramps.iter())
+            .enumerate()
+        {
             let truth = truths[row];
             if (*r - truth).abs() > DRIFT * sizes[row] && !(ramp.is_rigid() && *r == 0.0) {
                 let before = ramp.slope(*r);
-                *r = if ramp.is_rigid() && (truth == 0.0 || ramp.forbids(truth)) { nudge(row, gentle_side(ramp)) } else { truth };
+                *r = if ramp.is_rigid() && (truth == 0.0 || ramp.forbids(truth)) {
+                    nudge(row, gentle_side(ramp))
+                } else {
+                    truth
+                };
                 matters |= ramp.slope(*r) != before;
             }
         }
@@ -85,7 +100,11 @@ impl ActiveSet {
         }
         for (pin, _) in self.basis.pinned() {
             if let Pin::Row(row) = pin {
-                multipliers[row] = clamp(multipliers[row], model.ramps.get(row).low, model.ramps.get(row).high);
+                multipliers[row] = clamp(
+                    multipliers[row],
+                    model.ramps.get(row).low,
+                    model.ramps.get(row).high,
+                );
             }
         }
     }
@@ -93,8 +112,8 @@ impl ActiveSet {
     /// Moves to a shorter minimizer, if there are several. The multipliers hold for all of them.
     pub(super) fn shorten(&mut self, model: &Model) {
         for slot in 0..model.variables() {
-            if let Some((Some(pin), column)) = self.basis.iter().nth(slot).filter(|(pin, _)| pin.is_some())
-                && let (slope, noise) = self.slopes().along(column)
+            if let Some(pin) = self.basis.slots[slot]
+                && let (slope, noise) = self.slopes().along(self.basis.column(slot))
                 && slope.abs() <= noise
                 && let Some(side) = self.idle_side(model, pin)
             {
@@ -106,7 +125,11 @@ impl ActiveSet {
             }
         }
         let mut moved = false;
-        while self.basis.free > 0 && self.face.shorten(model, &self.basis, &self.point, &mut self.direction) {
+        while self.basis.free > 0
+            && self
+                .face
+                .shorten(model, &self.basis, &self.point, &mut self.direction)
+        {
             let free = self.basis.free;
             self.advance(model, None);
             moved = true;

@@ -22,7 +22,10 @@ impl Derivative {
 
     #[inline(always)]
     fn after(self, event: &Event) -> Self {
-        Self { intercept: self.intercept + event.change.intercept, curvature: self.curvature + event.change.curvature }
+        Self {
+            intercept: self.intercept + event.change.intercept,
+            curvature: self.curvature + event.change.curvature,
+        }
     }
 }
 
@@ -65,7 +68,10 @@ pub fn nudge(row: usize, side: f64) -> f64 {
 impl Line {
     /// Finds the events along `residuals` + t·`rates`; returns the ramps' curvature at t = 0.
     pub fn survey(&mut self, ramps: &Ramps, residuals: &[f64], rates: &[f64]) -> f64 {
-        let (rigid, smooth) = (usize::from(ramps.any_rigid) * rates.len(), usize::from(ramps.any_smooth) * rates.len());
+        let (rigid, smooth) = (
+            usize::from(ramps.any_rigid) * rates.len(),
+            usize::from(ramps.any_smooth) * rates.len(),
+        );
         self.kink_times.resize(rigid, 0.0);
         for times in [&mut self.entries, &mut self.exits, &mut self.curvatures] {
             times.resize(smooth, 0.0);
@@ -76,18 +82,34 @@ impl Line {
                 let rows = || ramps.iter().zip(residuals).zip(rates);
                 for (out, ((ramp, r), rate)) in self.kink_times.iter_mut().zip(rows()) {
                     let time = -r / rate;
-                    *out = if ramp.is_rigid() & (time > 0.0) { time } else { NEVER };
+                    *out = if ramp.is_rigid() & (time > 0.0) {
+                        time
+                    } else {
+                        NEVER
+                    };
                 }
-                let outputs = self.entries.iter_mut().zip(&mut self.exits).zip(&mut self.curvatures);
+                let outputs = self
+                    .entries
+                    .iter_mut()
+                    .zip(&mut self.exits)
+                    .zip(&mut self.curvatures);
                 for (((entry, exit), curvature), ((ramp, r), rate)) in outputs.zip(rows()) {
                     let stiffness = if ramp.is_rigid() { 0.0 } else { ramp.stiffness };
                     let (y, speed) = (stiffness * r, stiffness * rate);
-                    let (near, far) = if speed > 0.0 { (ramp.low, ramp.high) } else { (ramp.high, ramp.low) };
+                    let (near, far) = if speed > 0.0 {
+                        (ramp.low, ramp.high)
+                    } else {
+                        (ramp.high, ramp.low)
+                    };
                     let (inverse, moves) = (1.0 / speed, speed != 0.0);
                     let (first, last) = ((near - y) * inverse, (far - y) * inverse);
                     *entry = if moves & (first > 0.0) { first } else { NEVER };
                     *exit = if moves & (last > 0.0) { last } else { NEVER };
-                    *curvature = if (first <= 0.0) & (last > 0.0) { speed * rate } else { 0.0 };
+                    *curvature = if (first <= 0.0) & (last > 0.0) {
+                        speed * rate
+                    } else {
+                        0.0
+                    };
                 }
             },
         );
@@ -100,7 +122,13 @@ impl Line {
     }
 
     /// The first minimum over t in [0, `limit`].
-    pub fn minimize(&mut self, ramps: &Ramps, rates: &[f64], start: Derivative, limit: f64) -> Stop {
+    pub fn minimize(
+        &mut self,
+        ramps: &Ramps,
+        rates: &[f64],
+        start: Derivative,
+        limit: f64,
+    ) -> Stop {
         let jump = |row: usize| (ramps.get(row).high - ramps.get(row).low) * rates[row].abs();
         let mut horizon = limit;
         if !ramps.any_smooth {
@@ -109,19 +137,39 @@ impl Line {
             }
             // Often the first kink is the last, and then no other needs listing.
             let first = -lane_max(&self.kink_times, &self.kink_times, |time, _| -time);
-            if first < horizon && self.kink_times.iter().position(|&time| time == first).is_some_and(|row| start.at(first) + jump(row) >= 0.0) {
+            if first < horizon
+                && self
+                    .kink_times
+                    .iter()
+                    .position(|&time| time == first)
+                    .is_some_and(|row| start.at(first) + jump(row) >= 0.0)
+            {
                 horizon = first;
             }
         }
         self.events.clear();
         let reach = horizon * (1.0 + TIE);
         for_each_within(&self.kink_times, reach, |row, time| {
-            self.events.push(Event { time, change: Derivative { intercept: jump(row), curvature: 0.0 }, row });
+            self.events.push(Event {
+                time,
+                change: Derivative {
+                    intercept: jump(row),
+                    curvature: 0.0,
+                },
+                row,
+            });
         });
         for (times, sign) in [(&self.entries, 1.0), (&self.exits, -1.0)] {
             for_each_within(times, reach, |row, time| {
                 let curvature = sign * ramps.get(row).stiffness * rates[row] * rates[row];
-                self.events.push(Event { time, change: Derivative { intercept: -curvature * time, curvature }, row });
+                self.events.push(Event {
+                    time,
+                    change: Derivative {
+                        intercept: -curvature * time,
+                        curvature,
+                    },
+                    row,
+                });
             });
         }
         self.select(start, limit)
@@ -134,7 +182,8 @@ impl Line {
         let mut rest = self.events.as_mut_slice();
         self.passed = 0;
         while !rest.is_empty() {
-            let (before, pivot, after) = rest.select_nth_unstable_by_key(rest.len() / 4, |event| event.time.to_bits());
+            let (before, pivot, after) =
+                rest.select_nth_unstable_by_key(rest.len() / 4, |event| event.time.to_bits());
             let arriving = before.iter().fold(derivative, Derivative::after);
             if pivot.time > limit || arriving.at(pivot.time) >= level {
                 (high, rest) = (pivot.time.min(limit), before);
@@ -142,13 +191,25 @@ impl Line {
             }
             (derivative, low) = (arriving.after(pivot), pivot.time);
             self.passed += before.len();
-            if pivot.change.curvature == 0.0 && pivot.change.intercept > 0.0 && derivative.at(low) >= level {
-                return Stop { time: low, kink: Some(pivot.row) };
+            if pivot.change.curvature == 0.0
+                && pivot.change.intercept > 0.0
+                && derivative.at(low) >= level
+            {
+                return Stop {
+                    time: low,
+                    kink: Some(pivot.row),
+                };
             }
             self.passed += 1;
             rest = after;
         }
-        let time = if derivative.curvature > 0.0 { (-derivative.intercept / derivative.curvature).max(low).min(high) } else { high };
+        let time = if derivative.curvature > 0.0 {
+            (-derivative.intercept / derivative.curvature)
+                .max(low)
+                .min(high)
+        } else {
+            high
+        };
         Stop { time, kink: None }
     }
 
@@ -156,7 +217,11 @@ impl Line {
     pub fn settle(&self, ramps: &Ramps, time: f64, rates: &[f64], residuals: &mut [f64]) {
         for (place, event) in self.events.iter().enumerate() {
             if (event.time - time).abs() <= TIE * time && ramps.get(event.row).is_rigid() {
-                let side = if place < self.passed { rates[event.row] } else { -rates[event.row] };
+                let side = if place < self.passed {
+                    rates[event.row]
+                } else {
+                    -rates[event.row]
+                };
                 if residuals[event.row] * side.signum() <= 0.0 {
                     residuals[event.row] = nudge(event.row, side);
                 }
@@ -171,7 +236,11 @@ fn for_each_within(times: &[f64], reach: f64, mut visit: impl FnMut(usize, f64))
     for (block, times) in times.chunks(64).enumerate() {
         let mut mask = vectorized(
             #[inline(always)]
-            || times.iter().enumerate().fold(0_u64, |mask, (k, &time)| mask | u64::from(time <= reach) << k),
+            || {
+                times.iter().enumerate().fold(0_u64, |mask, (k, &time)| {
+                    mask | u64::from(time <= reach) << k
+                })
+            },
         );
         while mask != 0 {
             let k = mask.trailing_zeros() as usize;

@@ -72,12 +72,23 @@ impl ActiveSet {
             if iteration * cost + self.face.work > budget {
                 break;
             }
-            let slopes = Slopes { gradient: &self.gradient, sizes: &self.sizes, tolerance: self.tolerance };
-            if let Some(slope) = self.face.descend(model, &self.basis, slopes, &mut self.direction) {
+            let slopes = Slopes {
+                gradient: &self.gradient,
+                sizes: &self.sizes,
+                tolerance: self.tolerance,
+            };
+            if let Some(slope) = self
+                .face
+                .descend(model, &self.basis, slopes, &mut self.direction)
+            {
                 self.iterations += 1;
                 let pin = self.advance(model, Some(slope));
                 // Steps that get nowhere show that rounding is larger than was thought.
-                idle = if pin.is_none() && self.face.is_current { idle + 1 } else { 0 };
+                idle = if pin.is_none() && self.face.is_current {
+                    idle + 1
+                } else {
+                    0
+                };
                 if idle > 2 || pin.is_some() && pin == released.take() {
                     self.tolerance *= 2.0;
                 }
@@ -99,21 +110,36 @@ impl ActiveSet {
         vectorized(
             #[inline(always)]
             || {
-                for ((y, ramp), &r) in self.slopes.iter_mut().zip(model.ramps.iter()).zip(&self.residuals) {
+                for ((y, ramp), &r) in self
+                    .slopes
+                    .iter_mut()
+                    .zip(model.ramps.iter())
+                    .zip(&self.residuals)
+                {
                     *y = ramp.slope(r);
                 }
             },
         );
-        model.gradient_with_sizes(&self.point, &self.slopes, &mut self.gradient, &mut self.sizes);
+        model.gradient_with_sizes(
+            &self.point,
+            &self.slopes,
+            &mut self.gradient,
+            &mut self.sizes,
+        );
         if self.floors.is_empty() {
-            self.floors.extend(self.sizes.iter().map(|size| f64::EPSILON * size));
+            self.floors
+                .extend(self.sizes.iter().map(|size| f64::EPSILON * size));
         }
         add(1.0, &self.floors, &mut self.sizes);
         self.face.update_curvature(model, &self.slopes);
     }
 
     fn slopes(&self) -> Slopes<'_> {
-        Slopes { gradient: &self.gradient, sizes: &self.sizes, tolerance: self.tolerance }
+        Slopes {
+            gradient: &self.gradient,
+            sizes: &self.sizes,
+            tolerance: self.tolerance,
+        }
     }
 
     /// The slot to release and the side to leave on, by the steepest edge.
@@ -145,7 +171,9 @@ impl ActiveSet {
             let slope = model.ramps.get(row).slope(self.residuals[row]);
             self.slopes[row] = slope;
             model.copy_row(row, &mut self.row);
-            for ((gradient, size), a) in self.gradient.iter_mut().zip(&mut self.sizes).zip(&self.row) {
+            for ((gradient, size), a) in
+                self.gradient.iter_mut().zip(&mut self.sizes).zip(&self.row)
+            {
                 *gradient += slope * a;
                 *size += (slope * a).abs();
             }
@@ -167,8 +195,14 @@ impl ActiveSet {
         }
         let curvature = self.line.survey(&model.ramps, &self.residuals, &self.rates);
         let start = match slope {
-            Some(intercept) => Derivative { intercept, curvature: curvature + model.bend(&self.direction, &mut self.scratch) },
-            None => Derivative { intercept: -1e-280, curvature: 1e-280 },
+            Some(intercept) => Derivative {
+                intercept,
+                curvature: curvature + model.bend(&self.direction, &mut self.scratch),
+            },
+            None => Derivative {
+                intercept: -1e-280,
+                curvature: 1e-280,
+            },
         };
         let stop = loop {
             let stop = self.line.minimize(&model.ramps, &self.rates, start, limit);
@@ -184,8 +218,12 @@ impl ActiveSet {
             *u = clamp(*u + stop.time * p, model.lower[j], model.upper[j]);
         }
         axpy(stop.time, &self.rates, &mut self.residuals);
-        self.line.settle(&model.ramps, stop.time, &self.rates, &mut self.residuals);
-        let pin = stop.kink.map(Pin::Row).or(bound.filter(|_| stop.time >= limit))?;
+        self.line
+            .settle(&model.ramps, stop.time, &self.rates, &mut self.residuals);
+        let pin = stop
+            .kink
+            .map(Pin::Row)
+            .or(bound.filter(|_| stop.time >= limit))?;
         if self.pin(model, pin) {
             self.land(model, pin);
         }
@@ -196,8 +234,17 @@ impl ActiveSet {
         vectorized(
             #[inline(always)]
             || {
-                for ((rate, ramp), &r) in self.rates.iter_mut().zip(model.ramps.iter()).zip(&self.residuals) {
-                    *rate = if ramp.is_rigid() & (r == 0.0) { 0.0 } else { *rate };
+                for ((rate, ramp), &r) in self
+                    .rates
+                    .iter_mut()
+                    .zip(model.ramps.iter())
+                    .zip(&self.residuals)
+                {
+                    *rate = if ramp.is_rigid() & (r == 0.0) {
+                        0.0
+                    } else {
+                        *rate
+                    };
                 }
             },
         );
@@ -205,8 +252,18 @@ impl ActiveSet {
 
     fn nearest_bound(&self, model: &Model) -> (f64, Option<Pin>) {
         let mut nearest = (f64::MAX, None);
-        for (j, (&p, u)) in self.direction.iter().zip(&self.point).enumerate().filter(|(_, (p, _))| **p != 0.0) {
-            let (end, pin) = if p > 0.0 { (model.upper[j], Pin::Upper(j)) } else { (model.lower[j], Pin::Lower(j)) };
+        for (j, (&p, u)) in self
+            .direction
+            .iter()
+            .zip(&self.point)
+            .enumerate()
+            .filter(|(_, (p, _))| **p != 0.0)
+        {
+            let (end, pin) = if p > 0.0 {
+                (model.upper[j], Pin::Upper(j))
+            } else {
+                (model.lower[j], Pin::Lower(j))
+            };
             let time = ((end - u) / p).abs();
             if time < nearest.0 {
                 nearest = (time, Some(pin));

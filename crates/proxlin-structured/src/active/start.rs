@@ -23,7 +23,12 @@ impl ActiveSet {
         if !(has_guess && self.try_guess(model, near)) {
             self.start_at_zero(model);
         }
-        for (row, r) in self.residuals.iter_mut().enumerate().filter(|(_, r)| **r == 0.0) {
+        for (row, r) in self
+            .residuals
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, r)| **r == 0.0)
+        {
             let ramp = model.ramps.get(row);
             if ramp.is_rigid() && !ramp.is_unlimited() {
                 *r = nudge(row, gentle_side(ramp));
@@ -44,10 +49,20 @@ impl ActiveSet {
         let n = model.variables();
         refill(&mut self.point, n, 0.0);
         self.residuals.clone_from(&model.ramps.offsets);
-        assign(&mut self.pins, (0..n).filter(|&j| model.lower[j] == 0.0).map(Pin::Lower));
-        self.pins.extend((0..n).filter(|&j| model.upper[j] == 0.0).map(Pin::Upper));
+        assign(
+            &mut self.pins,
+            (0..n).filter(|&j| model.lower[j] == 0.0).map(Pin::Lower),
+        );
+        self.pins
+            .extend((0..n).filter(|&j| model.upper[j] == 0.0).map(Pin::Upper));
         let on_kink = |&row: &usize| self.residuals[row] == 0.0 && model.ramps.get(row).is_rigid();
-        self.pins.extend((0..self.residuals.len()).rev().filter(on_kink).take(2 * n).map(Pin::Row));
+        self.pins.extend(
+            (0..self.residuals.len())
+                .rev()
+                .filter(on_kink)
+                .take(2 * n)
+                .map(Pin::Row),
+        );
         self.pin_all(model);
     }
 
@@ -68,8 +83,12 @@ impl ActiveSet {
 
     pub(super) fn list_pins(&mut self) {
         let pins = || self.basis.slots.iter().flatten().copied();
-        assign(&mut self.pins, pins().filter(|pin| !matches!(pin, Pin::Row(_))));
-        self.pins.extend(pins().filter(|pin| matches!(pin, Pin::Row(_))));
+        assign(
+            &mut self.pins,
+            pins().filter(|pin| !matches!(pin, Pin::Row(_))),
+        );
+        self.pins
+            .extend(pins().filter(|pin| matches!(pin, Pin::Row(_))));
     }
 
     /// Computes the basis afresh. A row that now looks dependent is let go.
@@ -80,7 +99,9 @@ impl ActiveSet {
             return;
         }
         for &pin in &self.pins {
-            if let Pin::Row(row) = pin && !model.ramps.get(row).is_equation() {
+            if let Pin::Row(row) = pin
+                && !model.ramps.get(row).is_equation()
+            {
                 self.residuals[row] = nudge(row, gentle_side(model.ramps.get(row)));
             }
         }
@@ -108,7 +129,10 @@ impl ActiveSet {
                 Pin::Lower(j) => self.point[j] = model.lower[j],
                 Pin::Upper(j) => self.point[j] = model.upper[j],
                 Pin::Row(row) => {
-                    if let Some(&(j, a)) = row.checked_sub(model.matrix.rows).map(|k| &model.singles[k]) {
+                    if let Some(&(j, a)) = row
+                        .checked_sub(model.matrix.rows)
+                        .map(|k| &model.singles[k])
+                    {
                         self.point[j] = -model.ramps.offsets[row] / a;
                     }
                 }
@@ -148,7 +172,14 @@ impl ActiveSet {
         for (j, &u) in self.point.iter().enumerate() {
             let excess = u - clamp(u, model.lower[j], model.upper[j]);
             if excess.abs() > most {
-                (worst, most) = (Some(if excess > 0.0 { Pin::Upper(j) } else { Pin::Lower(j) }), excess.abs());
+                (worst, most) = (
+                    Some(if excess > 0.0 {
+                        Pin::Upper(j)
+                    } else {
+                        Pin::Lower(j)
+                    }),
+                    excess.abs(),
+                );
             }
         }
         worst

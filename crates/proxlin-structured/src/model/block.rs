@@ -15,7 +15,11 @@ pub struct Block {
 impl Block {
     pub fn begin(&mut self, rows: usize, columns: usize, is_sparse: bool) {
         (self.rows, self.columns, self.is_sparse) = (rows, columns, is_sparse);
-        refill(&mut self.values, if is_sparse { 0 } else { rows * columns }, 0.0);
+        refill(
+            &mut self.values,
+            if is_sparse { 0 } else { rows * columns },
+            0.0,
+        );
         refill(&mut self.starts, usize::from(is_sparse), 0);
         self.indices.clear();
     }
@@ -42,7 +46,12 @@ impl Block {
     /// The rows of a sparse block.
     #[inline(always)]
     pub fn sparse_rows(&self) -> impl Iterator<Item = (&[u32], &[f64])> + Clone {
-        self.starts.windows(2).map(|ends| (&self.indices[ends[0]..ends[1]], &self.values[ends[0]..ends[1]]))
+        self.starts.windows(2).map(|ends| {
+            (
+                &self.indices[ends[0]..ends[1]],
+                &self.values[ends[0]..ends[1]],
+            )
+        })
     }
 
     /// Calls `visit(row, column, value)` for each stored entry.
@@ -50,11 +59,17 @@ impl Block {
     pub fn for_each(&self, mut visit: impl FnMut(usize, usize, f64)) {
         if self.is_sparse {
             for (i, (indices, values)) in self.sparse_rows().enumerate() {
-                indices.iter().zip(values).for_each(|(&j, &value)| visit(i, j as usize, value));
+                indices
+                    .iter()
+                    .zip(values)
+                    .for_each(|(&j, &value)| visit(i, j as usize, value));
             }
         } else {
             for j in 0..self.columns {
-                self.column(j).iter().enumerate().for_each(|(i, &value)| visit(i, j, value));
+                self.column(j)
+                    .iter()
+                    .enumerate()
+                    .for_each(|(i, &value)| visit(i, j, value));
             }
         }
     }
@@ -64,7 +79,10 @@ impl Block {
         let out = &mut out[..self.rows];
         if self.is_sparse {
             for (out, (indices, values)) in out.iter_mut().zip(self.sparse_rows()) {
-                *out = indices.iter().zip(values).fold(0.0, |sum, (&j, a)| sum + a * v[j as usize]);
+                *out = indices
+                    .iter()
+                    .zip(values)
+                    .fold(0.0, |sum, (&j, a)| sum + a * v[j as usize]);
             }
             return;
         }
@@ -85,7 +103,10 @@ impl Block {
     pub fn add_transposed(&self, y: &[f64], out: &mut [f64]) {
         if self.is_sparse {
             for (y, (indices, values)) in y.iter().zip(self.sparse_rows()) {
-                indices.iter().zip(values).for_each(|(&j, a)| out[j as usize] += a * y);
+                indices
+                    .iter()
+                    .zip(values)
+                    .for_each(|(&j, a)| out[j as usize] += a * y);
             }
             return;
         }

@@ -18,7 +18,10 @@ impl Model {
     /// Rebuilds the model. A Euclidean ball is left to the caller: this is the box around it.
     pub fn lower(&mut self, subproblem: &Subproblem<'_>) {
         let ball = &subproblem.ball;
-        assign(&mut self.units, ball.scale.iter().map(|scale| scale * ball.radius));
+        assign(
+            &mut self.units,
+            ball.scale.iter().map(|scale| scale * ball.radius),
+        );
         let n = self.steps();
         refill(&mut self.lower, n, -1.0);
         refill(&mut self.upper, n, 1.0);
@@ -59,13 +62,19 @@ impl Model {
                 Atom::Each(pieces) => self.add_pieces(pieces, rows, values),
                 &Atom::Linear(slope) => self.add_sum(subproblem.jacobian, rows, slope),
                 &Atom::Max { weight, absolute } => {
-                    let top = if absolute { max_abs(values) } else { lane_max(values, values, |value, _| value) };
+                    let top = if absolute {
+                        max_abs(values)
+                    } else {
+                        lane_max(values, values, |value, _| value)
+                    };
                     let reach = self.reach(subproblem.jacobian, rows.clone());
                     let sides: &[f64] = if absolute { &[1.0, -1.0] } else { &[1.0] };
                     let level = self.add_variable(-2.0, 2.0, weight * reach);
                     for &side in sides {
-                        self.ramps.extend(ceiling(-side * top, side * weight), values);
-                        self.layout.add_rows(rows.clone(), Some((level, -side * reach)));
+                        self.ramps
+                            .extend(ceiling(-side * top, side * weight), values);
+                        self.layout
+                            .add_rows(rows.clone(), Some((level, -side * reach)));
                     }
                 }
                 _ => unreachable!("the backend's check refuses other atoms"),
@@ -92,7 +101,10 @@ impl Model {
             }
             Jacobian::Sparse(sparse) => {
                 for (columns, values) in rows.map(|row| sparse.row(row)) {
-                    columns.iter().zip(values).for_each(|(&j, a)| self.linear[j] += slope * self.units[j] * a);
+                    columns
+                        .iter()
+                        .zip(values)
+                        .for_each(|(&j, a)| self.linear[j] += slope * self.units[j] * a);
                 }
             }
             _ => unreachable!("the backend's check refuses other Jacobians"),
@@ -102,10 +114,21 @@ impl Model {
     /// A positive bound on how far any of these rows can move.
     fn reach(&self, jacobian: &Jacobian, rows: Range<usize>) -> f64 {
         let reach = match jacobian {
-            Jacobian::Dense(dense) => self.units.iter().enumerate().map(|(j, unit)| unit * max_abs(&dense.column(j)[rows.clone()])).sum(),
+            Jacobian::Dense(dense) => self
+                .units
+                .iter()
+                .enumerate()
+                .map(|(j, unit)| unit * max_abs(&dense.column(j)[rows.clone()]))
+                .sum(),
             Jacobian::Sparse(sparse) => rows
                 .map(|row| sparse.row(row))
-                .map(|(columns, values)| columns.iter().zip(values).map(|(&j, a)| a.abs() * self.units[j]).sum())
+                .map(|(columns, values)| {
+                    columns
+                        .iter()
+                        .zip(values)
+                        .map(|(&j, a)| a.abs() * self.units[j])
+                        .sum()
+                })
                 .fold(0.0, f64::max),
             _ => unreachable!("the backend's check refuses other Jacobians"),
         };
@@ -117,15 +140,33 @@ impl Model {
         for term in subproblem.regularizer.coupled_terms() {
             let values = term.entries.gather(subproblem.point);
             match &term.atom {
-                Atom::Polyhedron(polyhedron) => self.add_polyhedron(polyhedron, &term.entries, &values, first),
+                Atom::Polyhedron(polyhedron) => {
+                    self.add_polyhedron(polyhedron, &term.entries, &values, first)
+                }
                 &Atom::Max { weight, absolute } => {
                     let sides: &[f64] = if absolute { &[1.0, -1.0] } else { &[1.0] };
-                    let top = values.iter().map(|&x| if absolute { x.abs() } else { x }).fold(-INFINITY, f64::max);
-                    let reach = term.entries.iter().map(|j| self.units[j]).fold(0.0, f64::max);
+                    let top = values
+                        .iter()
+                        .map(|&x| if absolute { x.abs() } else { x })
+                        .fold(-INFINITY, f64::max);
+                    let reach = term
+                        .entries
+                        .iter()
+                        .map(|j| self.units[j])
+                        .fold(0.0, f64::max);
                     let level = self.add_variable(-2.0, 2.0, weight * reach);
-                    for (&side, (k, j)) in sides.iter().flat_map(|side| term.entries.iter().enumerate().map(move |entry| (side, entry))) {
-                        self.ramps.push(ceiling(values[k] - side * top, side * weight));
-                        self.layout.add_extra([(j, self.units[j]), (level, -side * reach)], Some(first + k));
+                    for (&side, (k, j)) in sides.iter().flat_map(|side| {
+                        term.entries
+                            .iter()
+                            .enumerate()
+                            .map(move |entry| (side, entry))
+                    }) {
+                        self.ramps
+                            .push(ceiling(values[k] - side * top, side * weight));
+                        self.layout.add_extra(
+                            [(j, self.units[j]), (level, -side * reach)],
+                            Some(first + k),
+                        );
                     }
                 }
                 _ => unreachable!("the backend's check refuses other atoms"),
@@ -134,15 +175,27 @@ impl Model {
         }
     }
 
-    fn add_polyhedron(&mut self, polyhedron: &Polyhedron, entries: &Entries, values: &[f64], first: usize) {
+    fn add_polyhedron(
+        &mut self,
+        polyhedron: &Polyhedron,
+        entries: &Entries,
+        values: &[f64],
+        first: usize,
+    ) {
         for row in 0..polyhedron.matrix.rows() {
             let (lower, upper) = (polyhedron.lower[row], polyhedron.upper[row]);
             // x may be outside by rounding; the step then keeps that distance.
             let inside = clamp(polyhedron.matrix.row_dot(row, values), lower, upper);
             let (columns, coefficients) = polyhedron.matrix.row(row);
-            for ramp in Ramp::split(&Plq::interval(lower, upper), inside).into_iter().flatten() {
+            for ramp in Ramp::split(&Plq::interval(lower, upper), inside)
+                .into_iter()
+                .flatten()
+            {
                 self.ramps.push(ramp);
-                let scaled = columns.iter().zip(coefficients).map(|(&k, a)| (entries.get(k), a * self.units[entries.get(k)]));
+                let scaled = columns
+                    .iter()
+                    .zip(coefficients)
+                    .map(|(&k, a)| (entries.get(k), a * self.units[entries.get(k)]));
                 self.layout.add_extra(scaled, Some(first + row));
             }
         }
@@ -159,7 +212,8 @@ impl Model {
             }
         }
         self.ramps.push(Ramp::rigid(-1.0, 0.0, INFINITY));
-        self.layout.add_extra((first..self.linear.len()).map(|size| (size, 1.0)), None);
+        self.layout
+            .add_extra((first..self.linear.len()).map(|size| (size, 1.0)), None);
     }
 
     fn add_separable_terms(&mut self, subproblem: &Subproblem<'_>) {
@@ -187,7 +241,8 @@ impl Model {
             return false;
         }
         let loss_rows = rows - self.layout.extras.len();
-        let per_row = subproblem.jacobian.values().map_or(0, <[f64]>::len) / subproblem.residuals.len().max(1);
+        let per_row = subproblem.jacobian.values().map_or(0, <[f64]>::len)
+            / subproblem.residuals.len().max(1);
         let is_thin = 6 * (loss_rows * per_row + self.layout.entries.len()) < rows * n;
         match subproblem.hessian {
             Some(SymmetricMatrix::Dense(_)) => is_thin && rows > 8 * n,
@@ -198,15 +253,26 @@ impl Model {
 
     fn fill_hessian(&mut self, hessian: Option<&SymmetricMatrix>, is_sparse: bool) {
         let (n, units) = (self.steps(), &self.units);
-        self.hessian.begin(hessian.map_or(0, |_| n), hessian.map_or(0, |_| n), is_sparse);
+        self.hessian.begin(
+            hessian.map_or(0, |_| n),
+            hessian.map_or(0, |_| n),
+            is_sparse,
+        );
         match hessian {
             Some(SymmetricMatrix::Sparse(sparse)) => (0..n).for_each(|i| {
                 let (columns, values) = sparse.row(i);
-                self.hessian.set_row(i, columns.iter().zip(values).map(|(&j, h)| (j, units[i] * h * units[j])));
+                self.hessian.set_row(
+                    i,
+                    columns
+                        .iter()
+                        .zip(values)
+                        .map(|(&j, h)| (j, units[i] * h * units[j])),
+                );
             }),
             Some(dense) => (0..n).for_each(|i| {
                 let row = dense.values()[i * n..][..n].iter().enumerate();
-                self.hessian.set_row(i, row.map(|(j, h)| (j, units[i] * h * units[j])));
+                self.hessian
+                    .set_row(i, row.map(|(j, h)| (j, units[i] * h * units[j])));
             }),
             None => {}
         }

@@ -68,17 +68,29 @@ impl Model {
 
     /// Overwrites `out` with the gradient at `u` for the slopes `y`, and `sizes` with the sum of
     /// the absolute values of its terms.
-    pub fn gradient_with_sizes(&self, u: &[f64], y: &[f64], out: &mut Vec<f64>, sizes: &mut Vec<f64>) {
+    pub fn gradient_with_sizes(
+        &self,
+        u: &[f64],
+        y: &[f64],
+        out: &mut Vec<f64>,
+        sizes: &mut Vec<f64>,
+    ) {
         out.clone_from(&self.linear);
         assign(sizes, self.linear.iter().map(|q| q.abs()));
         self.matrix.add_transposed_with_sizes(y, out, sizes);
         self.hessian.add_transposed_with_sizes(u, out, sizes);
-        let singles = self.singles.iter().zip(&y[self.matrix.rows..]).map(|(&(j, a), y)| (j, a * y));
+        let singles = self
+            .singles
+            .iter()
+            .zip(&y[self.matrix.rows..])
+            .map(|(&(j, a), y)| (j, a * y));
         let ridged = if self.ridge > 0.0 { self.steps() } else { 0 };
-        singles.chain((0..ridged).map(|j| (j, self.ridge * u[j]))).for_each(|(j, term)| {
-            out[j] += term;
-            sizes[j] += term.abs();
-        });
+        singles
+            .chain((0..ridged).map(|j| (j, self.ridge * u[j])))
+            .for_each(|(j, term)| {
+                out[j] += term;
+                sizes[j] += term.abs();
+            });
     }
 
     /// vᵀ(H + ridge)·v, with `scratch` as workspace.
@@ -98,7 +110,8 @@ impl Model {
         proxlin_core::kernels::vectorized(
             #[inline(always)]
             || {
-                for ((change, ramp), &image) in scratch.iter_mut().zip(self.ramps.iter()).zip(image) {
+                for ((change, ramp), &image) in scratch.iter_mut().zip(self.ramps.iter()).zip(image)
+                {
                     *change = ramp.change(image);
                 }
             },
@@ -111,7 +124,10 @@ impl Model {
     pub fn copy_row(&self, row: usize, out: &mut Vec<f64>) {
         let rows = self.matrix.rows;
         if row < rows {
-            return assign(out, (0..self.variables()).map(|j| self.matrix.values[j * rows + row]));
+            return assign(
+                out,
+                (0..self.variables()).map(|j| self.matrix.values[j * rows + row]),
+            );
         }
         let (j, a) = self.singles[row - rows];
         refill(out, self.variables(), 0.0);

@@ -19,18 +19,33 @@ pub struct Ramp {
 
 impl Ramp {
     pub fn rigid(offset: f64, low: f64, high: f64) -> Self {
-        Self { offset, low, high, stiffness: RIGID }
+        Self {
+            offset,
+            low,
+            high,
+            stiffness: RIGID,
+        }
     }
 
     /// The ramps that add up to `piece` around `at`: two if it has a flat part with two ends.
     #[inline(always)]
     pub fn split(piece: &Plq, at: f64) -> [Option<Self>; 2] {
         let stiffness = piece.curvature.min(RIGID);
-        let ramp = |kink: f64, low: f64, high: f64| (low < high).then_some(Self { offset: at - kink, low, high, stiffness });
+        let ramp = |kink: f64, low: f64, high: f64| {
+            (low < high).then_some(Self {
+                offset: at - kink,
+                low,
+                high,
+                stiffness,
+            })
+        };
         if piece.lower == piece.upper {
             [ramp(piece.lower, piece.left_slope, piece.right_slope), None]
         } else {
-            [ramp(piece.upper, 0.0, piece.right_slope), ramp(piece.lower, piece.left_slope, 0.0)]
+            [
+                ramp(piece.upper, 0.0, piece.right_slope),
+                ramp(piece.lower, piece.left_slope, 0.0),
+            ]
         }
     }
 
@@ -52,7 +67,8 @@ impl Ramp {
     /// Whether `r` is on the far side of a wall.
     #[inline(always)]
     pub fn forbids(&self, r: f64) -> bool {
-        self.is_rigid() && (r > 0.0 && self.high == f64::INFINITY || r < 0.0 && self.low == f64::NEG_INFINITY)
+        self.is_rigid()
+            && (r > 0.0 && self.high == f64::INFINITY || r < 0.0 && self.low == f64::NEG_INFINITY)
     }
 
     /// The slope at `r`; zero on a kink.
@@ -64,7 +80,11 @@ impl Ramp {
     /// The second derivative where the slope is `y`; zero for a rigid ramp.
     #[inline(always)]
     pub fn curvature(&self, y: f64) -> f64 {
-        if !self.is_rigid() & (self.low < y) & (y < self.high) { self.stiffness } else { 0.0 }
+        if !self.is_rigid() & (self.low < y) & (y < self.high) {
+            self.stiffness
+        } else {
+            0.0
+        }
     }
 
     /// 1 / stiffness.
@@ -83,7 +103,10 @@ impl Ramp {
     /// The change in value when a·u goes from zero to `image`, without cancellation.
     #[inline(always)]
     pub fn change(&self, image: f64) -> f64 {
-        let (old, new) = (self.finite_slope(self.offset), self.finite_slope(self.offset + image));
+        let (old, new) = (
+            self.finite_slope(self.offset),
+            self.finite_slope(self.offset + image),
+        );
         new * image + (new - old) * (self.offset - 0.5 * self.softness() * (new + old))
     }
 
@@ -113,7 +136,12 @@ impl Ramps {
     }
 
     pub fn clear(&mut self) {
-        for field in [&mut self.offsets, &mut self.lows, &mut self.highs, &mut self.stiffnesses] {
+        for field in [
+            &mut self.offsets,
+            &mut self.lows,
+            &mut self.highs,
+            &mut self.stiffnesses,
+        ] {
             field.clear();
         }
         (self.any_rigid, self.any_smooth) = (false, false);
@@ -130,7 +158,8 @@ impl Ramps {
 
     /// Adds one copy of `ramp` for each value, which is added to its offset.
     pub fn extend(&mut self, ramp: Ramp, values: &[f64]) {
-        self.offsets.extend(values.iter().map(|value| value + ramp.offset));
+        self.offsets
+            .extend(values.iter().map(|value| value + ramp.offset));
         let len = self.len();
         self.lows.resize(len, ramp.low);
         self.highs.resize(len, ramp.high);
@@ -145,12 +174,27 @@ impl Ramps {
 
     #[inline(always)]
     pub fn get(&self, row: usize) -> Ramp {
-        Ramp { offset: self.offsets[row], low: self.lows[row], high: self.highs[row], stiffness: self.stiffnesses[row] }
+        Ramp {
+            offset: self.offsets[row],
+            low: self.lows[row],
+            high: self.highs[row],
+            stiffness: self.stiffnesses[row],
+        }
     }
 
     #[inline(always)]
     pub fn iter(&self) -> impl Iterator<Item = Ramp> {
-        let fields = self.offsets.iter().zip(&self.lows).zip(&self.highs).zip(&self.stiffnesses);
-        fields.map(|(((&offset, &low), &high), &stiffness)| Ramp { offset, low, high, stiffness })
+        let fields = self
+            .offsets
+            .iter()
+            .zip(&self.lows)
+            .zip(&self.highs)
+            .zip(&self.stiffnesses);
+        fields.map(|(((&offset, &low), &high), &stiffness)| Ramp {
+            offset,
+            low,
+            high,
+            stiffness,
+        })
     }
 }

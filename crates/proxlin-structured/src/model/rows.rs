@@ -37,20 +37,31 @@ impl Layout {
 
     pub fn add_rows(&mut self, rows: Range<usize>, level: Option<(usize, f64)>) {
         match self.runs.last_mut() {
-            Some(last) if last.rows.end == rows.start && last.level == level => last.rows.end = rows.end,
+            Some(last) if last.rows.end == rows.start && last.level == level => {
+                last.rows.end = rows.end
+            }
             _ => self.runs.push(Run { rows, level }),
         }
     }
 
-    pub fn add_extra(&mut self, entries: impl IntoIterator<Item = (usize, f64)>, multiplier: Option<usize>) {
+    pub fn add_extra(
+        &mut self,
+        entries: impl IntoIterator<Item = (usize, f64)>,
+        multiplier: Option<usize>,
+    ) {
         let start = self.entries.len();
         self.entries.extend(entries);
-        self.extras.push(Extra { entries: start..self.entries.len(), multiplier });
+        self.extras.push(Extra {
+            entries: start..self.entries.len(),
+            multiplier,
+        });
     }
 
     /// Each run, with its first row in the model.
     fn placed_runs(&self) -> impl Iterator<Item = (usize, &Run)> {
-        self.runs.iter().scan(0, |next, run| Some((std::mem::replace(next, *next + run.rows.len()), run)))
+        self.runs.iter().scan(0, |next, run| {
+            Some((std::mem::replace(next, *next + run.rows.len()), run))
+        })
     }
 }
 
@@ -70,7 +81,9 @@ impl Model {
                 Jacobian::Dense(dense) if !is_sparse => {
                     let place = |j: usize| j * rows + first..j * rows + first + run.rows.len();
                     for (j, unit) in units.iter().enumerate() {
-                        let column = matrix.values[place(j)].iter_mut().zip(&dense.column(j)[run.rows.clone()]);
+                        let column = matrix.values[place(j)]
+                            .iter_mut()
+                            .zip(&dense.column(j)[run.rows.clone()]);
                         column.for_each(|(out, entry)| *out = entry * unit);
                     }
                     if let Some((j, coefficient)) = run.level {
@@ -78,17 +91,34 @@ impl Model {
                     }
                 }
                 Jacobian::Dense(dense) => pairs.for_each(|(row, i)| {
-                    matrix.set_row(row, units.iter().enumerate().map(|(j, unit)| (j, dense[(i, j)] * unit)).chain(run.level));
+                    matrix.set_row(
+                        row,
+                        units
+                            .iter()
+                            .enumerate()
+                            .map(|(j, unit)| (j, dense[(i, j)] * unit))
+                            .chain(run.level),
+                    );
                 }),
                 Jacobian::Sparse(sparse) => pairs.for_each(|(row, i)| {
                     let (columns, values) = sparse.row(i);
-                    matrix.set_row(row, columns.iter().zip(values).map(|(&j, a)| (j, a * units[j])).chain(run.level));
+                    matrix.set_row(
+                        row,
+                        columns
+                            .iter()
+                            .zip(values)
+                            .map(|(&j, a)| (j, a * units[j]))
+                            .chain(run.level),
+                    );
                 }),
                 _ => unreachable!("the backend's check refuses other Jacobians"),
             }
         }
         for (row, extra) in (rows - self.layout.extras.len()..).zip(&self.layout.extras) {
-            matrix.set_row(row, self.layout.entries[extra.entries.clone()].iter().copied());
+            matrix.set_row(
+                row,
+                self.layout.entries[extra.entries.clone()].iter().copied(),
+            );
         }
     }
 

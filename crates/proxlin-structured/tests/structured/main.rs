@@ -1,0 +1,4 @@
+//! Weak duality is the judge throughout: a closed gap proves a step optimal, whatever found it.
+
+mod case;
+mod certified;
