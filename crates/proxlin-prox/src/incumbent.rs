@@ -31,9 +31,8 @@ impl Incumbent {
         gap(&self.tightest)
     }
 
-    /// The decrease that is known to be possible.
-    pub fn decrease(&self) -> f64 {
-        -self.lowest_value
+    /// The lowest model value so far.
+pub fn value(&self) -> f64 { self.lowest_value
     }
 
     /// Considers `step`, and leaves other values of the same sizes in it.

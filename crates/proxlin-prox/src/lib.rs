@@ -4,9 +4,9 @@ mod backend;
 mod envelope;
 mod incumbent;
 mod lagrangian;
-mod line_search;
 mod newton;
 mod probe;
+mod rounds;
 mod scaling;
 mod split;
 

@@ -5,6 +5,7 @@
 
 use crate::envelope::{self, Ball, CrossPolytope, Envelope, Pieces};
 use proxlin_core::form::{Atom, Plq, Term};
+use proxlin_core::kernels::axpy;
 use proxlin_core::{Error, Jacobian, LinearOperator, SparseMatrix};
 use proxlin_subproblem::{Norm, Step, Subproblem};
 use std::ops::Range;
@@ -68,8 +69,8 @@ fn unused_rows(subproblem: &Subproblem<'_>) -> Vec<usize> {
 
 pub(crate) struct Split<'a> {
     pub subproblem: &'a Subproblem<'a>,
-    /// J, perhaps as a dense copy.
-    pub jacobian: &'a Jacobian,
+    /// J.
+pub jacobian: &'a Jacobian,
     /// The rows of K below J.
     pub lower_rows: SparseMatrix,
     pub blocks: Vec<Block<'a>>,
@@ -170,8 +171,7 @@ impl<'a> Stack<'a> {
 }
 
 impl<'a> Split<'a> {
-    pub fn new(subproblem: &'a Subproblem<'a>, jacobian: &'a Jacobian) -> Result<Self, Error> {
-        let ball = subproblem.ball;
+    pub fn new(subproblem: &'a Subproblem<'a>) -> Result<Self, Error> { let (ball, jacobian) = (subproblem.ball, subproblem.jacobian);
         let limits: Vec<f64> = ball.scale.iter().map(|scale| scale * ball.radius).collect();
         let loss_block = |term: &'a Term| {
             let rows = term.entries.as_range().unwrap_or_default();
@@ -244,7 +244,18 @@ impl<'a> Split<'a> {
         }
     }
 
-    fn coupled_rows(&self) -> impl Iterator<Item = usize> {
+    /// Adds H·v to `out`.
+pub fn add_hessian_product(&self, v: &[f64], out: &mut [f64]) {
+ if let Some(hessian) = self.subproblem.hessian { let mut product = vec![0.0; v.len()]; hessian.apply(v, &mut product); axpy(1.0, &product, out); } }
+
+/// Moves the point of each envelope by `length` times its rows of `image`.
+pub fn advance(&mut self, length: f64, image: &[f64]) { for block in &mut self.blocks { block.envelope.advance(length, &image[block.rows.clone()]); } }
+
+/// Writes the gradients that the envelopes would have after [`Self::advance`].
+pub fn gradient(&self, length: f64, image: &[f64], y: &mut [f64]) -> Result<(), Error> {
+ self.blocks.iter().try_for_each(|block| { let rows = block.rows.clone(); block.envelope.gradient(length, &image[rows.clone()], &mut y[rows]) }) }
+
+fn coupled_rows(&self) -> impl Iterator<Item = usize> {
         self.blocks
             .iter()
             .filter(|block| block.is_coupled())
@@ -261,7 +272,8 @@ impl<'a> Split<'a> {
         y
     }
 
-    pub fn write_multipliers(&self, y: &[f64], step: &mut Step) {
+    /// Writes the step `d` and the multipliers `y` to `step`.
+pub fn write(&self, d: &[f64], y: &[f64], step: &mut Step) { step.direction.copy_from_slice(d); self.land(&mut step.direction);
         step.multipliers.copy_from_slice(&y[..self.residuals()]);
         self.coupled_rows()
             .zip(&mut step.coupled_multipliers)
@@ -270,7 +282,7 @@ impl<'a> Split<'a> {
 
     /// Puts the entries of `d` exactly on the bounds and kinks that hold them, and brings it into
     /// the trust ball by shortening only the others.
-    pub fn land(&self, d: &mut [f64]) {
+    fn land(&self, d: &mut [f64]) {
         let mut landed = vec![false; d.len()];
         for block in &self.blocks {
             let mut land = |j: usize, value: f64| (d[j], landed[j]) = (value, true);

@@ -104,11 +104,7 @@ impl<'a> Matrix<'a> {
         self.split.apply(v, rows);
         self.curvature.bend(self.split, rows)?;
         self.split.apply_transpose(rows, out);
-        if let Some(hessian) = self.split.subproblem.hessian {
-            let mut product = vec![0.0; v.len()];
-            hessian.apply(v, &mut product);
-            axpy(1.0, &product, out);
-        }
+        self.split.add_hessian_product(v, out);
         out.iter_mut()
             .zip(v)
             .zip(self.damping)

@@ -24,6 +24,11 @@ const LARGEST_DENSE: usize = 2000;
 /// The relative residual and the most steps of conjugate gradients after a factorization.
 const REFINEMENT: (f64, usize) = (1e-3, 20);
 
+/// The relative residual without a factorization, while the kinks still change.
+const ROUGH: f64 = 0.3;
+/// The most steps of conjugate gradients without a factorization.
+const MOST_PRODUCTS: usize = 1000;
+
 /// Whether a dense copy of J makes the Newton systems cheaper or more accurate.
 pub(crate) fn is_worth_copying(jacobian: &Jacobian) -> bool {
     let (n, size) = (
@@ -42,7 +47,7 @@ pub(crate) struct Solver {
     dense: Dense,
     sparse: Option<Sparse>,
     /// Whether the last solve had no factorization.
-    is_rough: bool,
+    is_iterative: bool,
 }
 
 impl Solver {
@@ -66,7 +71,7 @@ impl Solver {
         v: &mut [f64],
         tolerance: f64,
     ) -> Result<bool, Error> {
-        self.is_rough = false;
+        self.is_iterative = false;
         match (matrix.split.jacobian, &mut self.sparse) {
             (Jacobian::Dense(jacobian), _) if v.len() <= LARGEST_DENSE => {
                 if self.dense.factorize(matrix, jacobian)? {
@@ -84,29 +89,12 @@ impl Solver {
             }
             _ => {}
         }
-        self.is_rough = true;
-        let diagonal = matrix.diagonal();
-        let limits = (
-            clamp(
-                tolerance,
-                crate::knob("CGLO", 1e-2),
-                crate::knob("CGHI", 0.1),
-            ),
-            500,
-        );
-        conjugate::solve(matrix, v, limits, |v| {
-            v.iter_mut()
-                .zip(&diagonal)
-                .for_each(|(v, entry)| *v /= entry)
-        })
-    }
+self.is_iterative = true;
+let diagonal = matrix.diagonal();
+let tolerance = if matrix.curvature.is_unchanged { clamp(tolerance, REFINEMENT.0, ROUGH) } else { crate::knob("CG", ROUGH) };
+let precondition = |v: &mut [f64]| v.iter_mut().zip(&diagonal).for_each(|(v, entry)| *v /= entry);
+conjugate::solve(matrix, v, (tolerance, MOST_PRODUCTS), precondition)
+}
 
-    /// How exact the line search along the last solution should be.
-    pub fn slope_tolerance(&self) -> f64 {
-        if self.is_rough {
-            crate::knob("LSR", 0.2)
-        } else {
-            crate::knob("LS", 0.01)
-        }
-    }
+pub fn is_iterative(&self) -> bool { self.is_iterative }
 }

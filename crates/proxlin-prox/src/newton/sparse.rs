@@ -10,6 +10,9 @@ use proxlin_linalg::{Pivots, SparseLdl};
 /// What is added to the unit diagonal, so that rounding leaves it definite.
 const SHIFT: f64 = 16.0 * f64::EPSILON;
 
+/// A factorization with more updates than this per entry costs more than conjugate gradients.
+const MOST_UPDATES: f64 = 2e4;
+
 pub(super) struct Sparse {
     pattern: Pattern,
     /// `None` if the factor would be too large.
@@ -34,7 +37,7 @@ impl Sparse {
         let hessian = split.subproblem.hessian;
         let pattern = Pattern::new(split, jacobian, hessian);
         Self {
-            factor: SparseLdl::analyze(&pattern.starts, &pattern.columns).ok(),
+            factor: SparseLdl::analyze_within(&pattern.starts, &pattern.columns, MOST_UPDATES * (jacobian.values().len() + pattern.columns.len()) as f64).ok(),
             values: vec![0.0; pattern.columns.len()],
             scales: vec![0.0; pattern.signs.len()],
             unknowns: vec![0.0; pattern.signs.len()],
