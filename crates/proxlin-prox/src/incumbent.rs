@@ -32,7 +32,8 @@ impl Incumbent {
     }
 
     /// The lowest model value so far.
-pub fn value(&self) -> f64 { self.lowest_value
+    pub fn value(&self) -> f64 {
+        self.lowest_value
     }
 
     /// Considers `step`, and leaves other values of the same sizes in it.

@@ -16,7 +16,11 @@ const PATIENCE: usize = 3;
 /// A gap of this share of the decrease is rounding.
 const RESOLUTION: f64 = 1e-14;
 
-pub(crate) fn solve(subproblem: &Subproblem<'_>, solver: &mut Solver, step: &mut Step) -> Result<(), Error> {
+pub(crate) fn solve(
+    subproblem: &Subproblem<'_>,
+    solver: &mut Solver,
+    step: &mut Step,
+) -> Result<(), Error> {
     let split = Split::new(subproblem)?;
     let scaling = warm_start(&split, step);
     step.iterations = 0;
@@ -35,35 +39,62 @@ pub(crate) fn solve(subproblem: &Subproblem<'_>, solver: &mut Solver, step: &mut
 }
 
 /// Returns whether `step` ends up accurate enough; if not, `incumbent` has the best.
-fn improve(lagrangian: &mut Lagrangian<'_>, solver: &mut Solver, incumbent: &mut Incumbent, step: &mut Step) -> Result<bool, Error> {
+fn improve(
+    lagrangian: &mut Lagrangian<'_>,
+    solver: &mut Solver,
+    incumbent: &mut Incumbent,
+    step: &mut Step,
+) -> Result<bool, Error> {
     let subproblem = lagrangian.split.subproblem;
     let accuracy = subproblem.accuracy;
     let (mut level, mut idle, mut is_finishing) = (crate::knob("LEVEL", 1.0), 0, false);
     for round in 1..=ROUNDS {
         let (known, iterations) = (incumbent.gap(), lagrangian.iterations);
-        let goal = Goal { wanted: wanted_gap(accuracy, incumbent.value()), possible: if is_finishing { 0.0 } else { known } };
+        let goal = Goal {
+            wanted: wanted_gap(accuracy, incumbent.value()),
+            possible: if is_finishing { 0.0 } else { known },
+        };
         let has_converged = lagrangian.minimize(solver, goal)?;
         let is_last = round == ROUNDS || idle >= PATIENCE || subproblem.is_overdue();
-        lagrangian.split.write(&lagrangian.step, &lagrangian.multipliers, step);
+        lagrangian
+            .split
+            .write(&lagrangian.step, &lagrangian.multipliers, step);
 
         let may_finish = solver.is_iterative() && !std::mem::take(&mut is_finishing);
         if is_last || !misses_a_polyhedron(subproblem, step) {
             subproblem.assess(step);
-            if crate::knob("V", 0.0) > 0.0 { eprintln!("  level {level:.0e} steps {} value {:.6e} gap {:.2e} wanted {:.2e}", lagrangian.iterations - iterations, step.model_value, gap(step), goal.wanted); }
+            if crate::knob("V", 0.0) > 0.0 {
+                eprintln!(
+                    "  level {level:.0e} steps {} value {:.6e} gap {:.2e} wanted {:.2e}",
+                    lagrangian.iterations - iterations,
+                    step.model_value,
+                    gap(step),
+                    goal.wanted
+                );
+            }
             if step.model_value <= 0.0 && is_accepted(accuracy, step) {
                 return Ok(true);
             }
             // If only the gradient keeps the gap open, the same round goes on.
-            is_finishing = may_finish && gap(step) - lagrangian.error() < 0.7 * wanted_gap(accuracy, step.model_value);
+            is_finishing = may_finish
+                && gap(step) - lagrangian.error() < 0.7 * wanted_gap(accuracy, step.model_value);
             incumbent.offer(step);
         }
         if is_last || incumbent.gap() <= accuracy.gap {
             break;
         }
         let is_stuck = level == HIGHEST_LEVEL || !has_converged;
-        idle = if incumbent.gap() < 0.5 * known { 0 } else { idle + usize::from(is_stuck) };
+        idle = if incumbent.gap() < 0.5 * known {
+            0
+        } else {
+            idle + usize::from(is_stuck)
+        };
         if !is_finishing {
-            let factor = if has_converged { growth(lagrangian.iterations - iterations, solver) } else { 1.0 };
+            let factor = if has_converged {
+                growth(lagrangian.iterations - iterations, solver)
+            } else {
+                1.0
+            };
             level = (level * factor).min(HIGHEST_LEVEL);
             lagrangian.restart(solver, level)?;
         }
@@ -72,11 +103,14 @@ fn improve(lagrangian: &mut Lagrangian<'_>, solver: &mut Solver, incumbent: &mut
 }
 
 fn wanted_gap(accuracy: Accuracy, model_value: f64) -> f64 {
-    accuracy.gap.max(-(1.0 - accuracy.fraction).max(RESOLUTION) * model_value)
+    accuracy
+        .gap
+        .max(-(1.0 - accuracy.fraction).max(RESOLUTION) * model_value)
 }
 
 fn is_accepted(accuracy: Accuracy, step: &Step) -> bool {
-    accuracy.is_met(step.model_value, step.lower_bound) || gap(step) <= -RESOLUTION * step.model_value
+    accuracy.is_met(step.model_value, step.lower_bound)
+        || gap(step) <= -RESOLUTION * step.model_value
 }
 
 /// Higher penalties make rounds gain more, and Newton's method work harder.
@@ -95,7 +129,12 @@ fn warm_start(split: &Split<'_>, step: &mut Step) -> Scaling {
     keep_if_descending(split.subproblem, step);
     let scaling = Scaling::new(split, -step.lower_bound);
     let mut has_changed = false;
-    for (d, _) in step.direction.iter_mut().zip(&scaling.is_used).filter(|(_, is_used)| !**is_used) {
+    for (d, _) in step
+        .direction
+        .iter_mut()
+        .zip(&scaling.is_used)
+        .filter(|(_, is_used)| !**is_used)
+    {
         has_changed |= std::mem::take(d) != 0.0;
     }
     if has_changed {
@@ -123,5 +162,6 @@ fn keep_if_descending(subproblem: &Subproblem<'_>, step: &mut Step) {
 /// Assessing such a step would project it, which costs more than further rounds.
 fn misses_a_polyhedron(subproblem: &Subproblem<'_>, step: &Step) -> bool {
     let regularizer = subproblem.regularizer;
-    regularizer.terms().iter().any(is_polyhedron) && regularizer.change(subproblem.point, &step.direction) == f64::INFINITY
+    regularizer.terms().iter().any(is_polyhedron)
+        && regularizer.change(subproblem.point, &step.direction) == f64::INFINITY
 }

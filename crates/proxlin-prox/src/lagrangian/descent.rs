@@ -56,7 +56,9 @@ impl Lagrangian<'_> {
         for steps in 0..50 + 2 * self.step.len().min(200) {
             let (error, slack) = (self.error(), ROUND_SHARE * self.travel().min(goal.possible));
             let enough = slack.max(FINAL_SHARE * goal.wanted);
-            if crate::knob("V", 0.0) > 1.0 { eprintln!("    error {error:.2e} enough {enough:.2e}"); }
+            if crate::knob("V", 0.0) > 1.0 {
+                eprintln!("    error {error:.2e} enough {enough:.2e}");
+            }
             // Without a factorization, digits that the next round would discard cost too much.
             let is_done = error <= enough || (solver.is_iterative() && gain <= slack);
             if error == 0.0 || (steps > 0 && is_done) || self.split.subproblem.is_overdue() {
@@ -65,8 +67,17 @@ impl Lagrangian<'_> {
             self.curvature.update(&mut self.split, &self.multipliers)?;
             let is_solved = self.find_direction(solver, 0.5 * enough / error)?;
             let is_rounding = was_smooth && self.curvature.is_unchanged && error > 0.5 * previous;
-            let length = if is_rounding { 0.0 } else { self.find_length(solver)? };
-            if crate::knob("V", 0.0) > 1.0 { eprintln!("    length {length:.3e} active {}", self.curvature.diagonal.iter().filter(|w| **w > 0.0).count()); }
+            let length = if is_rounding {
+                0.0
+            } else {
+                self.find_length(solver)?
+            };
+            if crate::knob("V", 0.0) > 1.0 {
+                eprintln!(
+                    "    length {length:.3e} active {}",
+                    self.curvature.diagonal.iter().filter(|w| **w > 0.0).count()
+                );
+            }
             if length == 0.0 {
                 return self.polish().map(|()| true);
             }
@@ -87,7 +98,9 @@ impl Lagrangian<'_> {
     /// Whether the change of the multipliers in `trial` may be nothing but rounding.
     fn is_change_slight(&self) -> bool {
         let mut blocks = self.split.blocks.iter().map(|block| block.rows.clone());
-        blocks.all(|rows| max_abs(&self.trial[rows.clone()]) <= SLIGHT * max_abs(&self.multipliers[rows]))
+        blocks.all(|rows| {
+            max_abs(&self.trial[rows.clone()]) <= SLIGHT * max_abs(&self.multipliers[rows])
+        })
     }
 
     /// Where rounding stops the Newton step, the multipliers that it predicts still balance.
@@ -101,8 +114,16 @@ impl Lagrangian<'_> {
 
     /// Solves the Newton system; a relative `tolerance` would do. Returns whether it is accurate.
     fn find_direction(&mut self, solver: &mut Solver, tolerance: f64) -> Result<bool, Error> {
-        let matrix = Matrix { split: &self.split, curvature: &self.curvature, damping: &self.damping, operator: self.scaling.operator.as_ref() };
-        self.direction.iter_mut().zip(&self.gradient).for_each(|(entry, slope)| *entry = -slope);
+        let matrix = Matrix {
+            split: &self.split,
+            curvature: &self.curvature,
+            damping: &self.damping,
+            operator: self.scaling.operator.as_ref(),
+        };
+        self.direction
+            .iter_mut()
+            .zip(&self.gradient)
+            .for_each(|(entry, slope)| *entry = -slope);
         let is_solved = solver.solve(&matrix, &mut self.direction, tolerance)?;
         if !all_finite(&self.direction) {
             self.direction.fill(0.0);
@@ -119,14 +140,22 @@ impl Lagrangian<'_> {
             return Ok(0.0);
         }
         let hessian = self.split.subproblem.hessian;
-        let smooth = hessian.map_or(0.0, |hessian| hessian.quadratic_form(&self.direction).max(0.0))
-            + lane_sum(&self.direction, &self.damping, |d, damping| d * damping * d);
-        let radii = lane_max(&self.direction, &self.split.limits, |d, limit| d.abs() / limit);
+        let smooth = hessian.map_or(0.0, |hessian| {
+            hessian.quadratic_form(&self.direction).max(0.0)
+        }) + lane_sum(&self.direction, &self.damping, |d, damping| d * damping * d);
+        let radii = lane_max(&self.direction, &self.split.limits, |d, limit| {
+            d.abs() / limit
+        });
         let tolerance = if solver.is_iterative() { 0.2 } else { 0.01 };
-        search(first_slope, (LONGEST_TRIAL / radii).min(1.0), tolerance, |length| {
-            self.split.gradient(length, &self.image, &mut self.trial)?;
-            axpy(-1.0, &self.multipliers, &mut self.trial);
-            Ok(first_slope + length * smooth + dot(&self.trial, &self.image))
-        })
+        search(
+            first_slope,
+            (LONGEST_TRIAL / radii).min(1.0),
+            tolerance,
+            |length| {
+                self.split.gradient(length, &self.image, &mut self.trial)?;
+                axpy(-1.0, &self.multipliers, &mut self.trial);
+                Ok(first_slope + length * smooth + dot(&self.trial, &self.image))
+            },
+        )
     }
 }

@@ -48,7 +48,12 @@ pub(crate) struct Lagrangian<'a> {
 
 impl<'a> Lagrangian<'a> {
     /// The Lagrangian of the first round, around `start` and `multipliers`.
-    pub fn new(split: Split<'a>, scaling: Scaling, start: &[f64], multipliers: Vec<f64>) -> Result<Self, Error> {
+    pub fn new(
+        split: Split<'a>,
+        scaling: Scaling,
+        start: &[f64],
+        multipliers: Vec<f64>,
+    ) -> Result<Self, Error> {
         let (n, rows) = (split.variables(), split.rows());
         let mut lagrangian = Self {
             step: vec![0.0; n],
@@ -86,15 +91,27 @@ impl<'a> Lagrangian<'a> {
         for (damping, first) in self.damping.iter_mut().zip(&self.scaling.damping) {
             *damping = share * first;
         }
-        reshift(&self.multipliers, &self.penalties, &mut self.shifts, &mut self.image);
+        reshift(
+            &self.multipliers,
+            &self.penalties,
+            &mut self.shifts,
+            &mut self.image,
+        );
         for (penalty, first) in self.penalties.iter_mut().zip(&self.scaling.penalties) {
             *penalty = level * first;
         }
         for block in &mut self.split.blocks {
             let rows = block.rows.clone();
-            block.envelope.stiffen(&mut self.penalties[rows.clone()], &self.multipliers[rows]);
+            block
+                .envelope
+                .stiffen(&mut self.penalties[rows.clone()], &self.multipliers[rows]);
         }
-        reshift(&self.multipliers, &self.penalties, &mut self.shifts, &mut self.trial);
+        reshift(
+            &self.multipliers,
+            &self.penalties,
+            &mut self.shifts,
+            &mut self.trial,
+        );
         self.split.advance(1.0, &self.trial);
     }
 
@@ -104,7 +121,13 @@ impl<'a> Lagrangian<'a> {
         let work = |slope: f64, limit: f64| (slope * limit).abs();
         let largest = lane_max(gradient, limits, work).max(f64::MIN_POSITIVE);
         match self.split.subproblem.ball.norm {
-            Norm::Two => largest * lane_sum(gradient, limits, |slope, limit| (work(slope, limit) / largest).powi(2)).sqrt(),
+            Norm::Two => {
+                largest
+                    * lane_sum(gradient, limits, |slope, limit| {
+                        (work(slope, limit) / largest).powi(2)
+                    })
+                    .sqrt()
+            }
             Norm::One => lane_max(gradient, limits, work).max(0.0),
             _ => lane_sum(gradient, limits, work),
         }
@@ -112,13 +135,25 @@ impl<'a> Lagrangian<'a> {
 
     /// The squared distance of d and y from the centre, in the units of the objective.
     fn travel(&mut self) -> f64 {
-        let rows = self.multipliers.iter().zip(&self.penalties).zip(&self.shifts);
+        let rows = self
+            .multipliers
+            .iter()
+            .zip(&self.penalties)
+            .zip(&self.shifts);
         for (moved, ((y, penalty), shift)) in self.trial.iter_mut().zip(rows) {
             *moved = y / penalty - shift;
         }
-        let energy = |moved: f64, weight: f64| if moved == 0.0 { 0.0 } else { moved * weight * moved };
+        let energy = |moved: f64, weight: f64| {
+            if moved == 0.0 {
+                0.0
+            } else {
+                moved * weight * moved
+            }
+        };
         let variables = self.step.iter().zip(&self.center).zip(&self.damping);
-        let primal: f64 = variables.map(|((d, center), damping)| energy(d - center, *damping)).sum();
+        let primal: f64 = variables
+            .map(|((d, center), damping)| energy(d - center, *damping))
+            .sum();
         primal + lane_sum(&self.trial, &self.penalties, energy)
     }
 
@@ -129,15 +164,18 @@ impl<'a> Lagrangian<'a> {
     }
 
     fn update_gradient(&mut self) -> Result<(), Error> {
-        self.split.gradient(0.0, &self.image, &mut self.multipliers)?;
+        self.split
+            .gradient(0.0, &self.image, &mut self.multipliers)?;
         self.gather_gradient();
         Ok(())
     }
 
     /// Kᵀy + H·d + ρ·(d − d₀).
     fn gather_gradient(&mut self) {
-        self.split.apply_transpose(&self.multipliers, &mut self.gradient);
-        self.split.add_hessian_product(&self.step, &mut self.gradient);
+        self.split
+            .apply_transpose(&self.multipliers, &mut self.gradient);
+        self.split
+            .add_hessian_product(&self.step, &mut self.gradient);
         let variables = self.step.iter().zip(&self.center).zip(&self.damping);
         for (slope, ((d, center), damping)) in self.gradient.iter_mut().zip(variables) {
             *slope += damping * (d - center);
@@ -147,7 +185,9 @@ impl<'a> Lagrangian<'a> {
 
 /// Sets `shifts` to y/σ, and `changes` to how much they grew.
 fn reshift(y: &[f64], penalties: &[f64], shifts: &mut [f64], changes: &mut [f64]) {
-    for ((shift, change), (y, penalty)) in shifts.iter_mut().zip(changes).zip(y.iter().zip(penalties)) {
+    for ((shift, change), (y, penalty)) in
+        shifts.iter_mut().zip(changes).zip(y.iter().zip(penalties))
+    {
         (*change, *shift) = (y / penalty - *shift, y / penalty);
     }
 }

@@ -89,12 +89,22 @@ impl Solver {
             }
             _ => {}
         }
-self.is_iterative = true;
-let diagonal = matrix.diagonal();
-let tolerance = if matrix.curvature.is_unchanged { clamp(tolerance, REFINEMENT.0, ROUGH) } else { crate::knob("CG", ROUGH) };
-let precondition = |v: &mut [f64]| v.iter_mut().zip(&diagonal).for_each(|(v, entry)| *v /= entry);
-conjugate::solve(matrix, v, (tolerance, MOST_PRODUCTS), precondition)
-}
+        self.is_iterative = true;
+        let diagonal = matrix.diagonal();
+        let tolerance = if matrix.curvature.is_unchanged {
+            clamp(tolerance, REFINEMENT.0, ROUGH)
+        } else {
+            crate::knob("CG", ROUGH)
+        };
+        let precondition = |v: &mut [f64]| {
+            v.iter_mut()
+                .zip(&diagonal)
+                .for_each(|(v, entry)| *v /= entry)
+        };
+        conjugate::solve(matrix, v, (tolerance, MOST_PRODUCTS), precondition)
+    }
 
-pub fn is_iterative(&self) -> bool { self.is_iterative }
+    pub fn is_iterative(&self) -> bool {
+        self.is_iterative
+    }
 }

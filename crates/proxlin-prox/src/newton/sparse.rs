@@ -37,7 +37,12 @@ impl Sparse {
         let hessian = split.subproblem.hessian;
         let pattern = Pattern::new(split, jacobian, hessian);
         Self {
-            factor: SparseLdl::analyze_within(&pattern.starts, &pattern.columns, MOST_UPDATES * (jacobian.values().len() + pattern.columns.len()) as f64).ok(),
+            factor: SparseLdl::analyze_within(
+                &pattern.starts,
+                &pattern.columns,
+                MOST_UPDATES * (jacobian.values().len() + pattern.columns.len()) as f64,
+            )
+            .ok(),
             values: vec![0.0; pattern.columns.len()],
             scales: vec![0.0; pattern.signs.len()],
             unknowns: vec![0.0; pattern.signs.len()],
