@@ -2,6 +2,8 @@
 
 use proxlin_core::Jacobian;
 
+/// Medians are taken over about this many rows.
+pub(crate) const SAMPLE: usize = 1000;
 const PROBES: usize = 4;
 /// The variance of the logarithm of a mean of that many squared normal variables.
 const SAMPLING_VARIANCE: f64 = 0.645;
@@ -31,10 +33,22 @@ fn mean_squares(sizes: &[f64], outputs: usize, product: impl Fn(&[f64], &mut [f6
     squares
 }
 
-/// About the 2-norm of each row of J·diag(`limits`).
+/// About the 2-norm of each row of J·diag(`limits`), but at least half the median: a row that
+/// looks short by chance would get a penalty that spoils the condition of the Newton systems.
 pub(crate) fn row_norms(jacobian: &Jacobian, limits: &[f64]) -> Vec<f64> {
     let mut norms = mean_squares(limits, jacobian.rows(), |v, out| jacobian.apply(v, out));
-    norms.iter_mut().for_each(|norm| *norm = norm.sqrt());
+    let mut sample: Vec<f64> = norms
+        .iter()
+        .step_by(1 + norms.len() / SAMPLE)
+        .copied()
+        .collect();
+    sample.sort_by(f64::total_cmp);
+    let floor = sample
+        .get(sample.len() / 2)
+        .map_or(0.0, |median| 0.25 * median);
+    norms
+        .iter_mut()
+        .for_each(|norm| *norm = norm.max(floor).sqrt());
     norms
 }
 

@@ -6,6 +6,7 @@ use crate::newton::Solver;
 use crate::scaling::Scaling;
 use crate::split::{Split, is_polyhedron};
 use proxlin_core::Error;
+use proxlin_core::form::Atom;
 use proxlin_subproblem::{Accuracy, Step, Subproblem};
 
 const ROUNDS: usize = 100;
@@ -21,9 +22,25 @@ pub(crate) fn solve(
     solver: &mut Solver,
     step: &mut Step,
 ) -> Result<(), Error> {
-    let split = Split::new(subproblem)?;
-    let scaling = warm_start(&split, step);
     step.iterations = 0;
+    attempt(subproblem, solver, step)?;
+    // Long early steps leave their rounding in the envelopes. The bound of a custom function is
+    // sensitive to that, and a second start from the answer takes only short ones.
+    let mut terms = subproblem
+        .loss
+        .terms()
+        .iter()
+        .chain(subproblem.regularizer.terms());
+    let has_custom = terms.any(|term| matches!(term.atom, Atom::Custom { .. }));
+    if has_custom && !is_accepted(subproblem.accuracy, step) && !subproblem.is_overdue() {
+        attempt(subproblem, solver, step)?;
+    }
+    Ok(())
+}
+
+fn attempt(subproblem: &Subproblem<'_>, solver: &mut Solver, step: &mut Step) -> Result<(), Error> {
+    let split = Split::new(subproblem)?;
+    let (scaling, earlier) = (warm_start(&split, step), step.iterations);
     if step.model_value < 0.0 && is_accepted(subproblem.accuracy, step) {
         return Ok(());
     }
@@ -34,7 +51,7 @@ pub(crate) fn solve(
     if !improve(&mut lagrangian, solver, &mut incumbent, step)? {
         incumbent.finish(subproblem, step);
     }
-    step.iterations = lagrangian.iterations;
+    step.iterations = earlier + lagrangian.iterations;
     Ok(())
 }
 
@@ -47,7 +64,7 @@ fn improve(
 ) -> Result<bool, Error> {
     let subproblem = lagrangian.split.subproblem;
     let accuracy = subproblem.accuracy;
-    let (mut level, mut idle, mut is_finishing) = (crate::knob("LEVEL", 1.0), 0, false);
+    let (mut level, mut idle, mut is_finishing) = (1.0, 0, false);
     for round in 1..=ROUNDS {
         let (known, iterations) = (incumbent.gap(), lagrangian.iterations);
         let goal = Goal {
@@ -60,18 +77,9 @@ fn improve(
             .split
             .write(&lagrangian.step, &lagrangian.multipliers, step);
 
-        let may_finish = solver.is_iterative() && !std::mem::take(&mut is_finishing);
+        let may_finish = !std::mem::take(&mut is_finishing) && solver.is_iterative();
         if is_last || !misses_a_polyhedron(subproblem, step) {
             subproblem.assess(step);
-            if crate::knob("V", 0.0) > 0.0 {
-                eprintln!(
-                    "  level {level:.0e} steps {} value {:.6e} gap {:.2e} wanted {:.2e}",
-                    lagrangian.iterations - iterations,
-                    step.model_value,
-                    gap(step),
-                    goal.wanted
-                );
-            }
             if step.model_value <= 0.0 && is_accepted(accuracy, step) {
                 return Ok(true);
             }
@@ -116,17 +124,18 @@ fn is_accepted(accuracy: Accuracy, step: &Step) -> bool {
 /// Higher penalties make rounds gain more, and Newton's method work harder.
 fn growth(steps: usize, solver: &Solver) -> f64 {
     match (solver.is_iterative(), steps) {
-        (true, 0..=1) => crate::knob("GR1", 3.0),
-        (true, _) => crate::knob("GR", 2.0),
-        (false, 0..=1) => crate::knob("G1", 30.0),
-        (false, 2..=10) => crate::knob("G2", 10.0),
-        (false, _) => crate::knob("G3", 4.0),
+        (true, 0..=1) => 3.0,
+        (true, _) => 2.0,
+        (false, 0..=1) => 30.0,
+        (false, 2..=10) => 10.0,
+        (false, _) => 4.0,
     }
 }
 
 /// Assesses what `step` holds, and scales the subproblem by what that shows is left to gain.
 fn warm_start(split: &Split<'_>, step: &mut Step) -> Scaling {
     keep_if_descending(split.subproblem, step);
+    drop_misleading_multipliers(split.subproblem, step);
     let scaling = Scaling::new(split, -step.lower_bound);
     let mut has_changed = false;
     for (d, _) in step
@@ -141,6 +150,18 @@ fn warm_start(split: &Split<'_>, step: &mut Step) -> Scaling {
         keep_if_descending(split.subproblem, step);
     }
     scaling
+}
+
+/// Near a zero of the loss, old multipliers prove far less than none at all.
+fn drop_misleading_multipliers(subproblem: &Subproblem<'_>, step: &mut Step) {
+    if -step.lower_bound > 100.0 * subproblem.loss.value(subproblem.residuals).abs() {
+        let mut cold = step.clone();
+        cold.multipliers.fill(0.0);
+        cold.lower_bound = subproblem.lower_bound(&mut cold);
+        if cold.lower_bound > 0.01 * step.lower_bound {
+            *step = cold;
+        }
+    }
 }
 
 /// Keeps the multipliers, and the direction if it still lowers the model.

@@ -35,19 +35,14 @@ impl Lagrangian<'_> {
         self.predict_change()?;
         axpy(1.0, &self.trial, &mut self.multipliers);
         self.gather_gradient();
-        self.find_direction_from(solver)?;
+        self.trial.copy_from_slice(&self.image);
+        self.find_direction(solver, 1.0)?;
+        // Only now do the envelopes go the rest of the way, so that the search sees the true function.
+        self.split.advance(1.0, &self.trial);
         self.update_gradient()?;
         let length = self.find_length(solver)?;
         self.advance(length);
         self.update_gradient()
-    }
-
-    /// Moves the envelopes the rest of the way, but solves with the curvature from before.
-    fn find_direction_from(&mut self, solver: &mut Solver) -> Result<(), Error> {
-        self.trial.copy_from_slice(&self.image);
-        self.find_direction(solver, 1.0)?;
-        self.split.advance(1.0, &self.trial);
-        Ok(())
     }
 
     /// Takes Newton steps. Returns whether they reached the goal or the level of rounding.
@@ -56,9 +51,6 @@ impl Lagrangian<'_> {
         for steps in 0..50 + 2 * self.step.len().min(200) {
             let (error, slack) = (self.error(), ROUND_SHARE * self.travel().min(goal.possible));
             let enough = slack.max(FINAL_SHARE * goal.wanted);
-            if crate::knob("V", 0.0) > 1.0 {
-                eprintln!("    error {error:.2e} enough {enough:.2e}");
-            }
             // Without a factorization, digits that the next round would discard cost too much.
             let is_done = error <= enough || (solver.is_iterative() && gain <= slack);
             if error == 0.0 || (steps > 0 && is_done) || self.split.subproblem.is_overdue() {
@@ -72,12 +64,6 @@ impl Lagrangian<'_> {
             } else {
                 self.find_length(solver)?
             };
-            if crate::knob("V", 0.0) > 1.0 {
-                eprintln!(
-                    "    length {length:.3e} active {}",
-                    self.curvature.diagonal.iter().filter(|w| **w > 0.0).count()
-                );
-            }
             if length == 0.0 {
                 return self.polish().map(|()| true);
             }

@@ -71,7 +71,7 @@ impl<'a> Lagrangian<'a> {
             split,
             scaling,
         };
-        lagrangian.recenter(crate::knob("LEVEL", 1.0));
+        lagrangian.recenter(1.0);
         if start.iter().any(|d| *d != 0.0) {
             lagrangian.split.apply(start, &mut lagrangian.image);
             lagrangian.advance(1.0);
@@ -87,7 +87,7 @@ impl<'a> Lagrangian<'a> {
     /// the same kinks as before. `image` gets the rest of the way.
     fn recenter(&mut self, level: f64) {
         self.center.copy_from_slice(&self.step);
-        let share = (crate::knob("DAMP", DAMPING.0) / level).max(DAMPING.1);
+        let share = (DAMPING.0 / level).max(DAMPING.1);
         for (damping, first) in self.damping.iter_mut().zip(&self.scaling.damping) {
             *damping = share * first;
         }

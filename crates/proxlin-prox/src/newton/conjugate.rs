@@ -30,9 +30,6 @@ pub(super) fn solve(
         precondition(&mut product);
         let next = dot(&residual, &product);
         if next <= enough || matrix.split.subproblem.is_overdue() {
-            if crate::knob("V", 0.0) > 1.0 {
-                eprintln!("    cg {}", step + 1);
-            }
             return Ok(true);
         }
         direction
@@ -40,9 +37,6 @@ pub(super) fn solve(
             .zip(&product)
             .for_each(|(d, fresh)| *d = fresh + next / energy * *d);
         energy = next;
-    }
-    if crate::knob("V", 0.0) > 1.0 {
-        eprintln!("    cg failed");
     }
     Ok(false)
 }

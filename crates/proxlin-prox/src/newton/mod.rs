@@ -94,7 +94,7 @@ impl Solver {
         let tolerance = if matrix.curvature.is_unchanged {
             clamp(tolerance, REFINEMENT.0, ROUGH)
         } else {
-            crate::knob("CG", ROUGH)
+            ROUGH
         };
         let precondition = |v: &mut [f64]| {
             v.iter_mut()

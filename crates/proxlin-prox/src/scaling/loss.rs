@@ -7,9 +7,6 @@ use proxlin_core::Jacobian;
 use proxlin_core::form::Atom;
 use proxlin_core::kernels::{lane_max, lane_sum, max_abs};
 
-/// The share is a median over about this many rows.
-const SAMPLE: usize = 1000;
-
 /// How far each row can move within the `limits` of the variables.
 pub(super) fn row_reach(jacobian: &Jacobian, limits: &[f64]) -> Vec<f64> {
     let mut reach = vec![0.0; jacobian.rows()];
@@ -48,7 +45,7 @@ pub(super) fn median_share(split: &Split<'_>, reach: &[f64]) -> f64 {
             ) => z[k].abs().max(top - z[k]),
             _ => z[k].abs(),
         };
-        let sample = (0..z.len()).step_by(1 + split.residuals() / SAMPLE);
+        let sample = (0..z.len()).step_by(1 + split.residuals() / probe::SAMPLE);
         shares.extend(
             sample
                 .filter(|&k| reach[k] > 0.0)
@@ -83,7 +80,7 @@ pub(super) fn loss_scales(split: &Split<'_>, moves: &[f64]) -> (Vec<f64>, Vec<f6
             penalties.fill(usable(slopes[0], 1.0) / typical);
             continue;
         }
-        let floor = crate::knob("FLOOR", 1e-30) * typical;
+        let floor = f64::EPSILON.powi(2) * typical;
         for (k, penalty) in penalties.iter_mut().enumerate() {
             // A parabola needs no smoothing, and gets an infinite penalty.
             let slope = term.atom.piece(k).map_or(slopes[k], steepest);

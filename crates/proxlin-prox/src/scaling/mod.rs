@@ -95,12 +95,6 @@ impl Scaling {
             .iter()
             .map(|stiffness| share * stiffness)
             .collect();
-        if crate::knob("V", 0.0) > 0.0 {
-            eprintln!(
-                "share {share:.1e} radius {:.1e}",
-                split.subproblem.ball.radius
-            );
-        }
         Self {
             penalties,
             damping,
