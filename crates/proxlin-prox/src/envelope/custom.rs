@@ -184,7 +184,8 @@ impl Envelope for Custom {
             v.fill(0.0);
             return Ok(());
         }
-        self.gradient(length, &v.to_vec(), v)?;
+        let step = v.to_vec();
+        self.gradient(length, &step, v)?;
         for (v, slope) in v.iter_mut().zip(&self.slope) {
             *v = clamp((*v - slope) / length, f64::MIN, f64::MAX);
         }

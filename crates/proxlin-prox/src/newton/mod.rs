@@ -46,7 +46,6 @@ pub(crate) fn is_worth_copying(jacobian: &Jacobian) -> bool {
 pub(crate) struct Solver {
     dense: Dense,
     sparse: Option<Sparse>,
-    /// Whether the last solve had no factorization.
     is_iterative: bool,
 }
 
@@ -72,22 +71,21 @@ impl Solver {
         tolerance: f64,
     ) -> Result<bool, Error> {
         self.is_iterative = false;
-        match (matrix.split.jacobian, &mut self.sparse) {
-            (Jacobian::Dense(jacobian), _) if v.len() <= LARGEST_DENSE => {
-                if self.dense.factorize(matrix, jacobian)? {
-                    if !self.dense.is_orthogonal() {
-                        return conjugate::solve(matrix, v, REFINEMENT, |v| self.dense.solve(v));
-                    }
-                    self.dense.solve(v);
-                    return Ok(true);
-                }
+        if let Jacobian::Dense(jacobian) = matrix.split.jacobian
+            && v.len() <= LARGEST_DENSE
+            && self.dense.factorize(matrix, jacobian)?
+        {
+            if !self.dense.is_orthogonal() {
+                return conjugate::solve(matrix, v, REFINEMENT, |v| self.dense.solve(v));
             }
-            (Jacobian::Sparse(jacobian), Some(sparse)) => {
-                if sparse.factorize(matrix, jacobian) {
-                    return conjugate::solve(matrix, v, REFINEMENT, |v| sparse.solve(v));
-                }
-            }
-            _ => {}
+            self.dense.solve(v);
+            return Ok(true);
+        }
+        if let (Jacobian::Sparse(jacobian), Some(sparse)) =
+            (matrix.split.jacobian, &mut self.sparse)
+            && sparse.factorize(matrix, jacobian)
+        {
+            return conjugate::solve(matrix, v, REFINEMENT, |v| sparse.solve(v));
         }
         self.is_iterative = true;
         let diagonal = matrix.diagonal();
@@ -104,6 +102,7 @@ impl Solver {
         conjugate::solve(matrix, v, (tolerance, MOST_PRODUCTS), precondition)
     }
 
+    /// Whether the last solve had no factorization.
     pub fn is_iterative(&self) -> bool {
         self.is_iterative
     }

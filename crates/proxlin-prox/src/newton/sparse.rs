@@ -154,9 +154,9 @@ impl Sparse {
             };
         }
         for (i, ends) in starts.windows(2).enumerate() {
-            for slot in ends[0]..ends[1] {
-                self.values[slot] *= self.scales[i];
-                self.values[slot] *= self.scales[columns[slot]];
+            let line = ends[0]..ends[1];
+            for (value, &j) in self.values[line.clone()].iter_mut().zip(&columns[line]) {
+                *value = *value * self.scales[i] * self.scales[j];
             }
             let diagonal = &mut self.values[ends[1] - 1];
             *diagonal = if signs[i] > 0 {
