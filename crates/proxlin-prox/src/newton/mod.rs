@@ -13,10 +13,12 @@ use proxlin_core::kernels::clamp;
 use proxlin_core::{Error, Jacobian};
 use sparse::Sparse;
 
-/// A sparse or matrix-free J with at most this many columns is copied to a dense one.
+/// A sparse J with at most this many columns is copied to a dense one.
 const FEW_COLUMNS: usize = 48;
 /// So is a sparse J that has this share of all entries.
 const NEARLY_FULL: f64 = 0.2;
+/// So is an operator with this many columns: conjugate gradients would take more products.
+const FEW_PRODUCTS: usize = 128;
 /// The most entries of such a copy.
 const LARGEST_COPY: usize = 1 << 22;
 /// The most variables for a dense factorization.
@@ -35,10 +37,9 @@ pub(crate) fn is_worth_copying(jacobian: &Jacobian) -> bool {
         jacobian.columns(),
         jacobian.rows().saturating_mul(jacobian.columns()),
     );
-    let is_full = jacobian
-        .values()
-        .is_some_and(|values| values.len() as f64 >= NEARLY_FULL * size as f64);
-    let pays = n <= FEW_COLUMNS || (is_full && n <= LARGEST_DENSE);
+    let pays = jacobian.values().map_or(n <= FEW_PRODUCTS, |values| {
+        n <= FEW_COLUMNS || (values.len() as f64 >= NEARLY_FULL * size as f64 && n <= LARGEST_DENSE)
+    });
     pays && size <= LARGEST_COPY && !matches!(jacobian, Jacobian::Dense(_))
 }
 

@@ -55,8 +55,8 @@ fn denoising(target: &[f64], regularizer: &Function, jacobian: Jacobian, norm: N
 
 #[test]
 fn zeros_and_bounds_are_exact() {
-    let n = 60;
-    let target: Vec<f64> = (0..n).map(|j| 0.11 * j as f64 - 3.25).collect();
+    let n = 130;
+    let target: Vec<f64> = (0..n).map(|j| 0.05 * j as f64 - 3.22).collect();
     let clipped = shared(
         Sum::new()
             .plus(L1)
@@ -87,15 +87,15 @@ fn zeros_and_bounds_are_exact() {
 
 #[test]
 fn an_unused_variable_stays_even_from_a_warm_start() {
-    for (_, loss) in losses(120) {
-        let base = fit(Shape::Banded, (120, 60), &loss);
+    for (_, loss) in losses(260) {
+        let base = fit(Shape::Banded, (260, 130), &loss);
         let mut matrix = base.jacobian.to_dense();
         matrix.column_mut(7).fill(0.0);
         for (jacobian, norm) in every_kind(matrix).into_iter().zip(NORMS) {
             let case = Case {
                 jacobian,
                 norm,
-                ..fit(Shape::Banded, (120, 60), &loss)
+                ..fit(Shape::Banded, (260, 130), &loss)
             };
             let accuracy = Accuracy::new(0.9, 0.0);
             let mut step = case.solve(accuracy);
@@ -179,13 +179,35 @@ fn the_early_stop_and_the_warm_start_save_steps() {
 
 #[test]
 fn a_passed_deadline_returns_a_valid_step_at_once() {
-    let case = fit(Shape::Operator, (200, 60), &shared(L1));
+    let case = fit(Shape::Operator, (260, 131), &shared(L1));
     let mut subproblem = case.subproblem();
     subproblem.deadline = Some(Instant::now());
     let mut step = Step::zero(&subproblem);
     Prox::default().solve(&subproblem, &mut step).unwrap();
     assert_eq!(step.iterations, 0);
     assert!(step.lower_bound <= step.model_value && step.model_value <= 0.0);
+}
+
+#[test]
+fn one_backend_serves_changing_subproblems() {
+    let mut backend = Prox::default();
+    let shapes = [
+        (Shape::Banded, 60),
+        (Shape::Banded, 60),
+        (Shape::Operator, 9),
+        (Shape::Operator, 9),
+        (Shape::Banded, 50),
+        (Shape::Dense, 4),
+    ];
+    for (seed, ((shape, n), (_, loss))) in (0..).zip(shapes.into_iter().zip(losses(100))) {
+        let case = Case::new(seed, shape, (100, n), &loss, &shared(L1));
+        let mut subproblem = case.subproblem();
+        subproblem.jacobian_revision = Some(seed);
+        let mut step = Step::zero(&subproblem);
+        backend.solve(&subproblem, &mut step).unwrap();
+        step.lower_bound = subproblem.lower_bound(&mut step);
+        assert!(step.model_value - step.lower_bound <= 1e-11 * case.size());
+    }
 }
 
 struct Broken;

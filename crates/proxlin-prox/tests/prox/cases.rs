@@ -113,7 +113,14 @@ impl Case {
         let mut dense = |m| DenseMatrix::from_fn(m, n, |_, _| uniform());
         let jacobian = match shape {
             Shape::Dense => Jacobian::Dense(dense(m)),
-            Shape::Operator => Jacobian::Operator(Arc::new(dense(m))),
+            Shape::Operator => {
+                let scattered = (0..m)
+                    .flat_map(|i| (0..8).map(move |k| (i, (i * (2 * k + 1) + 17 * k * k) % n)));
+                let entries: Vec<_> = scattered.map(|(i, j)| (i, j, uniform())).collect();
+                Jacobian::Operator(Arc::new(
+                    SparseMatrix::from_triplets(m, n, entries).unwrap(),
+                ))
+            }
             Shape::Deficient => {
                 let full = dense(m);
                 Jacobian::Dense(DenseMatrix::from_fn(m, n, |i, j| full[(i, j / 2)]))

@@ -71,7 +71,19 @@ fn sparse() {
 
 #[test]
 fn matrix_free() {
-    close_built_in(Shape::Operator, (100, 50), 1e-10);
+    let (m, n) = (260, 131);
+    close_gaps(
+        Shape::Operator,
+        (m, n),
+        (losses(m), regularizers(n)[..1].to_vec()),
+        1e-10,
+    );
+    close_gaps(
+        Shape::Operator,
+        (m, n),
+        (losses(m)[..1].to_vec(), regularizers(n)),
+        1e-10,
+    );
 }
 
 #[test]
@@ -109,9 +121,9 @@ fn custom_regularizers() {
 fn custom_functions_without_a_dense_matrix() {
     for shape in [Shape::Banded, Shape::Operator] {
         let (losses, regularizers) = (
-            hide(losses(100))[..3].to_vec(),
-            hide(regularizers(50))[..3].to_vec(),
+            hide(losses(260))[..3].to_vec(),
+            hide(regularizers(131))[..3].to_vec(),
         );
-        close_gaps(shape, (100, 50), (losses, regularizers), 1e-9);
+        close_gaps(shape, (260, 131), (losses, regularizers), 1e-9);
     }
 }
