@@ -14,7 +14,7 @@ pub(crate) use cross::CrossPolytope;
 pub(crate) use pieces::Pieces;
 use proxlin_core::Error;
 use proxlin_core::form::{Atom, Plq};
-use proxlin_core::kernels::dot;
+use proxlin_core::kernels::{axpy, dot};
 pub(crate) use round::Ball;
 
 /// What a second derivative has besides its diagonal W, in terms of a vector q.
@@ -39,6 +39,19 @@ pub(crate) trait Envelope {
 
     /// Writes the gradient at w + `length`·`step` to `y`.
     fn gradient(&self, length: f64, step: &[f64], y: &mut [f64]) -> Result<(), Error>;
+
+    /// How much the slope along `step` grows from w, where the gradient is `y`, over `length`.
+    fn slope_growth(
+        &self,
+        length: f64,
+        step: &[f64],
+        y: &[f64],
+        room: &mut [f64],
+    ) -> Result<f64, Error> {
+        self.gradient(length, step, room)?;
+        axpy(-1.0, y, room);
+        Ok(dot(room, step))
+    }
 
     /// Writes W and q at w, where the gradient is `y`.
     fn curvature(

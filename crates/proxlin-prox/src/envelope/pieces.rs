@@ -1,8 +1,11 @@
 use super::{Coupling, Envelope};
 use proxlin_core::Error;
 use proxlin_core::form::Plq;
-use proxlin_core::kernels::{axpy, clamp, vectorized};
+use proxlin_core::kernels::{axpy, clamp, dot, vectorized};
 use std::sync::Arc;
+
+/// Rows that fit in the nearest cache.
+const RUN: usize = 512;
 
 /// A sum of piecewise linear-quadratic functions. Each envelope is the same function with a
 /// lower curvature.
@@ -57,8 +60,24 @@ impl Pieces {
     }
 
     #[inline(always)]
-    fn rows(&self) -> impl Iterator<Item = ((&f64, &f64), &f64)> {
-        self.above.iter().zip(&self.below).zip(&self.stiffness)
+    fn rows(&self, start: usize) -> impl Iterator<Item = ((&f64, &f64), &f64)> {
+        self.above[start..]
+            .iter()
+            .zip(&self.below[start..])
+            .zip(&self.stiffness[start..])
+    }
+
+    /// The gradient in the rows from `start` on.
+    fn write_gradient(&self, start: usize, length: f64, step: &[f64], y: &mut [f64]) {
+        let source = &self.pieces[start.min(self.pieces.len().saturating_sub(1))..];
+        with_pieces!(source, |pieces| {
+            for (((y, step), ((above, below), stiffness)), piece) in
+                y.iter_mut().zip(step).zip(self.rows(start)).zip(pieces)
+            {
+                let slope = stiffness * excess(above + length * step, below + length * step);
+                *y = clamp(slope, piece.left_slope, piece.right_slope);
+            }
+        });
     }
 }
 
@@ -88,15 +107,27 @@ impl Envelope for Pieces {
     }
 
     fn gradient(&self, length: f64, step: &[f64], y: &mut [f64]) -> Result<(), Error> {
-        with_pieces!(self.pieces, |pieces| {
-            for (((y, step), ((above, below), stiffness)), piece) in
-                y.iter_mut().zip(step).zip(self.rows()).zip(pieces)
-            {
-                let slope = stiffness * excess(above + length * step, below + length * step);
-                *y = clamp(slope, piece.left_slope, piece.right_slope);
-            }
-        });
+        self.write_gradient(0, length, step, y);
         Ok(())
+    }
+
+    /// Works in short runs that stay in the cache: the line search is bound by memory.
+    fn slope_growth(
+        &self,
+        length: f64,
+        step: &[f64],
+        y: &[f64],
+        room: &mut [f64],
+    ) -> Result<f64, Error> {
+        let mut total = 0.0;
+        for start in (0..y.len()).step_by(RUN) {
+            let rows = start..y.len().min(start + RUN);
+            let (step, room) = (&step[rows.clone()], &mut room[..rows.len()]);
+            self.write_gradient(start, length, step, room);
+            axpy(-1.0, &y[rows], room);
+            total += dot(room, step);
+        }
+        Ok(total)
     }
 
     fn curvature(
@@ -107,7 +138,7 @@ impl Envelope for Pieces {
     ) -> Result<Coupling, Error> {
         with_pieces!(self.pieces, |pieces| {
             for ((entry, ((&above, &below), &stiffness)), piece) in
-                diagonal.iter_mut().zip(self.rows()).zip(pieces)
+                diagonal.iter_mut().zip(self.rows(0)).zip(pieces)
             {
                 *entry = if is_curved(&piece, above, below, stiffness) {
                     stiffness
@@ -121,7 +152,7 @@ impl Envelope for Pieces {
 
     fn landings(&self, land: &mut dyn FnMut(usize, f64)) {
         for (k, (((&above, &below), &stiffness), piece)) in
-            self.rows().zip(self.pieces.iter().cycle()).enumerate()
+            self.rows(0).zip(self.pieces.iter().cycle()).enumerate()
         {
             if piece.curvature == f64::INFINITY && is_curved(piece, above, below, stiffness) {
                 land(

@@ -58,7 +58,8 @@ impl Lagrangian<'_> {
             }
             self.curvature.update(&mut self.split, &self.multipliers)?;
             let is_solved = self.find_direction(solver, 0.5 * enough / error)?;
-            let is_rounding = was_smooth && self.curvature.is_unchanged && error > 0.5 * previous;
+            let is_rounding =
+                was_smooth && self.curvature.turnover == 0.0 && error > 0.5 * previous;
             let length = if is_rounding {
                 0.0
             } else {
@@ -67,7 +68,7 @@ impl Lagrangian<'_> {
             if length == 0.0 {
                 return self.polish().map(|()| true);
             }
-            was_smooth = (is_solved && length == 1.0) || self.is_change_slight();
+            was_smooth = (is_solved && length == 1.0) || self.is_step_slight(length)?;
             (previous, gain) = (error, -dot(&self.gradient, &self.direction));
             self.advance(length);
             self.update_gradient()?;
@@ -87,6 +88,16 @@ impl Lagrangian<'_> {
         blocks.all(|rows| {
             max_abs(&self.trial[rows.clone()]) <= SLIGHT * max_abs(&self.multipliers[rows])
         })
+    }
+
+    /// Whether a step of this length would change nothing but the rounding of the multipliers.
+    fn is_step_slight(&mut self, length: f64) -> Result<bool, Error> {
+        if self.curvature.turnover > 0.0 {
+            return Ok(false);
+        }
+        self.split.gradient(length, &self.image, &mut self.trial)?;
+        axpy(-1.0, &self.multipliers, &mut self.trial);
+        Ok(self.is_change_slight())
     }
 
     /// Where rounding stops the Newton step, the multipliers that it predicts still balance.
@@ -119,7 +130,7 @@ impl Lagrangian<'_> {
         Ok(is_solved)
     }
 
-    /// Searches along the direction, and leaves the change of the multipliers in `trial`.
+    /// Searches along the direction.
     fn find_length(&mut self, solver: &Solver) -> Result<f64, Error> {
         let first_slope = dot(&self.gradient, &self.direction);
         if !(first_slope < 0.0 && first_slope.is_finite()) {
@@ -138,9 +149,15 @@ impl Lagrangian<'_> {
             (LONGEST_TRIAL / radii).min(1.0),
             tolerance,
             |length| {
-                self.split.gradient(length, &self.image, &mut self.trial)?;
-                axpy(-1.0, &self.multipliers, &mut self.trial);
-                Ok(first_slope + length * smooth + dot(&self.trial, &self.image))
+                let mut slope = first_slope + length * smooth;
+                for block in &self.split.blocks {
+                    let rows = block.rows.clone();
+                    let (step, y) = (&self.image[rows.clone()], &self.multipliers[rows.clone()]);
+                    slope += block
+                        .envelope
+                        .slope_growth(length, step, y, &mut self.trial[rows])?;
+                }
+                Ok(slope)
             },
         )
     }

@@ -11,8 +11,8 @@ pub(crate) struct Curvature {
     /// The vector q of each block, in its rows.
     pub vectors: Vec<f64>,
     pub couplings: Vec<Coupling>,
-    /// Whether the last update left W nearly the same.
-    pub is_unchanged: bool,
+    /// How many entries of W the last update changed, as a share of those that are not zero.
+    pub turnover: f64,
     previous: Vec<f64>,
 }
 
@@ -22,7 +22,7 @@ impl Curvature {
             diagonal: vec![0.0; split.rows()],
             vectors: vec![0.0; split.rows()],
             couplings: vec![Coupling::None; split.blocks.len()],
-            is_unchanged: false,
+            turnover: 1.0,
             previous: vec![0.0; split.rows()],
         }
     }
@@ -38,7 +38,10 @@ impl Curvature {
             )?;
         }
         let changed = |old: f64, new: f64| f64::from((old - new).abs() > 1e-2 * old);
-        self.is_unchanged = lane_sum(&self.previous, &self.diagonal, changed) == 0.0;
+        let curved = lane_sum(&self.diagonal, &self.diagonal, |weight, _| {
+            f64::from(weight > 0.0)
+        });
+        self.turnover = lane_sum(&self.previous, &self.diagonal, changed) / curved.max(1.0);
         Ok(())
     }
 

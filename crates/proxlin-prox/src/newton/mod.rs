@@ -90,11 +90,9 @@ impl Solver {
         }
         self.is_iterative = true;
         let diagonal = matrix.diagonal();
-        let tolerance = if matrix.curvature.is_unchanged {
-            clamp(tolerance, REFINEMENT.0, ROUGH)
-        } else {
-            ROUGH
-        };
+        // Rows that reach or leave a kink spoil a step by about the root of their share.
+        let spoiled = 3.0 * matrix.curvature.turnover.sqrt();
+        let tolerance = clamp(tolerance.max(spoiled), REFINEMENT.0, ROUGH);
         let precondition = |v: &mut [f64]| {
             v.iter_mut()
                 .zip(&diagonal)
