@@ -1,1 +1,83 @@
 #![doc = include_str!("../README.md")]
+
+use clarabel::algebra::CscMatrix;
+use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+use proxlin_core::SparseMatrix;
+use proxlin_subproblem::conic::{self, Answer, Class, Cone, Program};
+use proxlin_subproblem::{Backend, BackendError, Step, Subproblem};
+
+/// The program has data of unit size, and the certificate needs nearly all digits.
+const TOLERANCE: f64 = 1e-12;
+
+/// The Clarabel interior-point solver as a backend.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Clarabel {}
+
+impl Backend for Clarabel {
+    fn name(&self) -> &'static str {
+        "clarabel"
+    }
+
+    fn check(&self, subproblem: &Subproblem<'_>) -> Result<(), BackendError> {
+        conic::check(self.name(), Class::SecondOrder, subproblem)
+    }
+
+    fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {
+        self.check(subproblem)?;
+        conic::solve(subproblem, step, |program| run(program, subproblem))
+    }
+}
+
+fn compressed(columns: &SparseMatrix) -> CscMatrix<f64> {
+    CscMatrix::new(
+        columns.columns(),
+        columns.rows(),
+        columns.row_starts().to_vec(),
+        columns.column_indices().to_vec(),
+        columns.values().to_vec(),
+    )
+}
+
+/// Each program gets a new solver: updating one would keep a stale equilibration.
+fn run(program: &Program, subproblem: &Subproblem<'_>) -> Result<Answer, String> {
+    let cones: Vec<_> = (program.cones.iter())
+        .map(|&(cone, rows)| match cone {
+            Cone::Zero => SupportedConeT::ZeroConeT(rows),
+            Cone::Nonnegative => SupportedConeT::NonnegativeConeT(rows),
+            Cone::SecondOrder => SupportedConeT::SecondOrderConeT(rows),
+        })
+        .collect();
+    let settings = DefaultSettings {
+        verbose: false,
+        tol_gap_abs: TOLERANCE,
+        tol_gap_rel: TOLERANCE,
+        tol_feas: TOLERANCE,
+        static_regularization_constant: 1e-10,
+        time_limit: conic::time_left(subproblem).map_or(f64::INFINITY, |left| left.as_secs_f64()),
+        ..DefaultSettings::default()
+    };
+    let (quadratic, matrix) = (compressed(&program.quadratic), compressed(&program.columns));
+    let mut solver = DefaultSolver::new(
+        &quadratic,
+        &program.linear,
+        &matrix,
+        &program.limits,
+        &cones,
+        settings,
+    )
+    .map_err(|error| error.to_string())?;
+    solver.solve();
+    let solution = solver.solution;
+    if matches!(
+        solution.status,
+        SolverStatus::PrimalInfeasible | SolverStatus::DualInfeasible
+    ) {
+        return Err(format!("Clarabel ended with {:?}", solution.status));
+    }
+    Ok(Answer {
+        primal: solution.x,
+        dual: solution.z,
+        iterations: solution.iterations as usize,
+    })
+}

@@ -1,1 +1,144 @@
 #![doc = include_str!("../README.md")]
+
+use osqp::{CscMatrix, Settings};
+use proxlin_core::SparseMatrix;
+use proxlin_subproblem::conic::{self, Answer, Class, Cone, Program};
+use proxlin_subproblem::{Backend, BackendError, Step, Subproblem};
+use std::time::Duration;
+
+const TOLERANCE: f64 = 1e-10;
+const MAX_ITERATIONS: u32 = 10_000;
+/// Without a fixed interval OSQP adapts by the clock, and results vary from run to run.
+const ADAPTATION_INTERVAL: u32 = 50;
+
+/// The OSQP splitting solver as a backend.
+#[derive(Default)]
+pub struct Osqp {
+    workspace: Option<Workspace>,
+}
+
+impl std::fmt::Debug for Osqp {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Osqp").finish_non_exhaustive()
+    }
+}
+
+/// A solver with its last iterate, and the patterns that it was set up for.
+struct Workspace {
+    solver: osqp::Problem,
+    quadratic: SparseMatrix,
+    columns: SparseMatrix,
+}
+
+impl Backend for Osqp {
+    fn name(&self) -> &'static str {
+        "osqp"
+    }
+
+    fn check(&self, subproblem: &Subproblem<'_>) -> Result<(), BackendError> {
+        conic::check(self.name(), Class::Quadratic, subproblem)
+    }
+
+    fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {
+        self.check(subproblem)?;
+        conic::solve(subproblem, step, |program| {
+            self.run(program, conic::time_left(subproblem))
+        })
+    }
+
+    fn reset(&mut self) {
+        self.workspace = None;
+    }
+}
+
+impl Osqp {
+    fn run(&mut self, program: &Program, time_left: Option<Duration>) -> Result<Answer, String> {
+        let lower: Vec<f64> = (program.row_cones().zip(&program.limits))
+            .map(|(cone, &limit)| {
+                if cone == Cone::Zero {
+                    limit
+                } else {
+                    f64::NEG_INFINITY
+                }
+            })
+            .collect();
+        let mut workspace = match self.workspace.take() {
+            Some(workspace) if workspace.fits(program) => workspace.updated(program, &lower),
+            _ => Workspace::new(program, &lower)?,
+        };
+        // To OSQP a limit of zero means none.
+        workspace
+            .solver
+            .update_time_limit(time_left.map(|left| left.max(Duration::from_micros(1))));
+        let status = workspace.solver.solve();
+        let (osqp::Status::Solved(solution)
+        | osqp::Status::SolvedInaccurate(solution)
+        | osqp::Status::MaxIterationsReached(solution)
+        | osqp::Status::TimeLimitReached(solution)) = &status
+        else {
+            return Err("OSQP took the program for infeasible or not convex".to_owned());
+        };
+        let answer = Answer {
+            primal: solution.x().to_vec(),
+            dual: solution.y().to_vec(),
+            iterations: status.iter() as usize,
+        };
+        self.workspace = Some(workspace);
+        Ok(answer)
+    }
+}
+
+impl Workspace {
+    fn new(program: &Program, lower: &[f64]) -> Result<Self, String> {
+        let settings = Settings::default()
+            .verbose(false)
+            .eps_abs(TOLERANCE)
+            .eps_rel(TOLERANCE)
+            .eps_prim_inf(TOLERANCE)
+            .eps_dual_inf(TOLERANCE)
+            .max_iter(MAX_ITERATIONS)
+            .adaptive_rho_interval(Some(ADAPTATION_INTERVAL))
+            .polish(true)
+            .polish_refine_iter(10);
+        let solver = osqp::Problem::new(
+            compressed(&program.quadratic),
+            &program.linear,
+            compressed(&program.columns),
+            lower,
+            &program.limits,
+            &settings,
+        )
+        .map_err(|error| error.to_string())?;
+        Ok(Self {
+            solver,
+            quadratic: program.quadratic.clone(),
+            columns: program.columns.clone(),
+        })
+    }
+
+    /// OSQP panics if an update changes a pattern or fails to factorize, which an H that is
+    /// indefinite by rounding can cause. So only a diagonal P is updated.
+    fn fits(&self, program: &Program) -> bool {
+        self.quadratic.same_pattern(&program.quadratic)
+            && self.columns.same_pattern(&program.columns)
+            && (program.quadratic.triplets()).all(|(i, j, value)| i == j && value >= 0.0)
+    }
+
+    fn updated(mut self, program: &Program, lower: &[f64]) -> Self {
+        self.solver.update_lin_cost(&program.linear);
+        self.solver.update_bounds(lower, &program.limits);
+        self.solver
+            .update_P_A(compressed(&program.quadratic), compressed(&program.columns));
+        self
+    }
+}
+
+fn compressed(columns: &SparseMatrix) -> CscMatrix<'_> {
+    CscMatrix {
+        nrows: columns.columns(),
+        ncols: columns.rows(),
+        indptr: columns.row_starts().into(),
+        indices: columns.column_indices().into(),
+        data: columns.values().into(),
+    }
+}

@@ -2,6 +2,8 @@
 
 mod backend;
 mod bound;
+#[doc(hidden)]
+pub mod conic;
 mod step;
 mod subproblem;
 
