@@ -116,6 +116,15 @@ impl<'a> FnMap<'a> {
         self
     }
 
+    /// Says which entries of the Jacobian can be nonzero, in place of a Jacobian. Finite
+    /// differences then move together the variables that share no output.
+    #[must_use]
+    pub fn with_sparsity(mut self, pattern: SparseMatrix) -> Self {
+        self.storage = Storage::Sparse(pattern);
+        self.jacobian = None;
+        self
+    }
+
     /// Adds a matrix-free Jacobian: `at(x)` gives the operator at `x`.
     #[must_use]
     pub fn with_operator<O: LinearOperator + 'static>(
