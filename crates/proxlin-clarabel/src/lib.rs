@@ -8,6 +8,8 @@ use proxlin_subproblem::{Backend, BackendError, Step, Subproblem};
 
 /// The program has data of unit size, and the certificate needs nearly all digits.
 const TOLERANCE: f64 = 1e-12;
+/// The static regularization and whether to equilibrate, tried in turn if Clarabel stalls.
+const ATTEMPTS: [(f64, bool); 3] = [(1e-10, true), (1e-8, false), (1e-7, true)];
 
 /// The Clarabel interior-point solver as a backend.
 #[derive(Clone, Debug, Default)]
@@ -25,7 +27,9 @@ impl Backend for Clarabel {
 
     fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {
         self.check(subproblem)?;
-        conic::solve(subproblem, step, |program| run(program, subproblem))
+        conic::solve(subproblem, step, ATTEMPTS.len(), |program, attempt| {
+            run(program, subproblem, ATTEMPTS[attempt])
+        })
     }
 }
 
@@ -40,7 +44,11 @@ fn compressed(columns: &SparseMatrix) -> CscMatrix<f64> {
 }
 
 /// Each program gets a new solver: updating one would keep a stale equilibration.
-fn run(program: &Program, subproblem: &Subproblem<'_>) -> Result<Answer, String> {
+fn run(
+    program: &Program,
+    subproblem: &Subproblem<'_>,
+    (regularization, equilibrate): (f64, bool),
+) -> Result<Answer, String> {
     let cones: Vec<_> = (program.cones.iter())
         .map(|&(cone, rows)| match cone {
             Cone::Zero => SupportedConeT::ZeroConeT(rows),
@@ -53,7 +61,8 @@ fn run(program: &Program, subproblem: &Subproblem<'_>) -> Result<Answer, String>
         tol_gap_abs: TOLERANCE,
         tol_gap_rel: TOLERANCE,
         tol_feas: TOLERANCE,
-        static_regularization_constant: 1e-10,
+        static_regularization_constant: regularization,
+        equilibrate_enable: equilibrate,
         time_limit: conic::time_left(subproblem).map_or(f64::INFINITY, |left| left.as_secs_f64()),
         ..DefaultSettings::default()
     };
@@ -79,5 +88,9 @@ fn run(program: &Program, subproblem: &Subproblem<'_>) -> Result<Answer, String>
         primal: solution.x,
         dual: solution.z,
         iterations: solution.iterations as usize,
+        settled: matches!(
+            solution.status,
+            SolverStatus::Solved | SolverStatus::AlmostSolved
+        ),
     })
 }

@@ -22,7 +22,7 @@ impl Backend for Microlp {
 
     fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {
         self.check(subproblem)?;
-        conic::solve(subproblem, step, |program| run(program, subproblem))
+        conic::solve(subproblem, step, 1, |program, _| run(program, subproblem))
     }
 
     fn takes_hessian(&self) -> bool {
@@ -40,6 +40,7 @@ fn run(program: &Program, subproblem: &Subproblem<'_>) -> Result<Answer, String>
         primal,
         dual,
         iterations: 1,
+        settled: true,
     })
 }
 

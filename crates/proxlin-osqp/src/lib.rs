@@ -1,13 +1,17 @@
 #![doc = include_str!("../README.md")]
 
-use osqp::{CscMatrix, Settings};
+use osqp::{CscMatrix, Settings, Status};
 use proxlin_core::SparseMatrix;
 use proxlin_subproblem::conic::{self, Answer, Class, Cone, Program};
 use proxlin_subproblem::{Backend, BackendError, Step, Subproblem};
 use std::time::Duration;
 
 const TOLERANCE: f64 = 1e-10;
-const MAX_ITERATIONS: u32 = 10_000;
+/// An adaptive penalty is usually fastest, but can cycle. While the step is not good enough, the
+/// iteration goes on with each of these fixed penalties in turn.
+const PENALTIES: [f64; 6] = [0.1, 1e-3, 1e-6, 1e-4, 1e-2, 10.0];
+const ATTEMPTS: usize = 1 + 4 * PENALTIES.len();
+const ITERATIONS_PER_ATTEMPT: u32 = 5_000;
 /// Without a fixed interval OSQP adapts by the clock, and results vary from run to run.
 const ADAPTATION_INTERVAL: u32 = 50;
 
@@ -28,6 +32,7 @@ struct Workspace {
     solver: osqp::Problem,
     quadratic: SparseMatrix,
     columns: SparseMatrix,
+    adaptive: bool,
 }
 
 impl Backend for Osqp {
@@ -41,8 +46,8 @@ impl Backend for Osqp {
 
     fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {
         self.check(subproblem)?;
-        conic::solve(subproblem, step, |program| {
-            self.run(program, conic::time_left(subproblem))
+        conic::solve(subproblem, step, ATTEMPTS, |program, attempt| {
+            self.run(program, subproblem, attempt)
         })
     }
 
@@ -52,7 +57,12 @@ impl Backend for Osqp {
 }
 
 impl Osqp {
-    fn run(&mut self, program: &Program, time_left: Option<Duration>) -> Result<Answer, String> {
+    fn run(
+        &mut self,
+        program: &Program,
+        subproblem: &Subproblem<'_>,
+        attempt: usize,
+    ) -> Result<Answer, String> {
         let lower: Vec<f64> = (program.row_cones().zip(&program.limits))
             .map(|(cone, &limit)| {
                 if cone == Cone::Zero {
@@ -63,41 +73,34 @@ impl Osqp {
             })
             .collect();
         let mut workspace = match self.workspace.take() {
-            Some(workspace) if workspace.fits(program) => workspace.updated(program, &lower),
-            _ => Workspace::new(program, &lower)?,
+            Some(workspace) if attempt == 0 && workspace.fits(program) => {
+                workspace.updated(program, &lower)
+            }
+            Some(workspace) if attempt > 1 => workspace,
+            _ => Workspace::new(program, &lower, attempt == 0)?,
         };
-        // To OSQP a limit of zero means none.
-        workspace
-            .solver
-            .update_time_limit(time_left.map(|left| left.max(Duration::from_micros(1))));
-        let status = workspace.solver.solve();
-        let (osqp::Status::Solved(solution)
-        | osqp::Status::SolvedInaccurate(solution)
-        | osqp::Status::MaxIterationsReached(solution)
-        | osqp::Status::TimeLimitReached(solution)) = &status
-        else {
-            return Err("OSQP took the program for infeasible or not convex".to_owned());
-        };
-        let answer = Answer {
-            primal: solution.x().to_vec(),
-            dual: solution.y().to_vec(),
-            iterations: status.iter() as usize,
-        };
+        if attempt > 0 {
+            workspace
+                .solver
+                .update_rho(PENALTIES[(attempt - 1) % PENALTIES.len()]);
+        }
+        let answer = workspace.solve(subproblem)?;
         self.workspace = Some(workspace);
         Ok(answer)
     }
 }
 
 impl Workspace {
-    fn new(program: &Program, lower: &[f64]) -> Result<Self, String> {
+    fn new(program: &Program, lower: &[f64], adaptive: bool) -> Result<Self, String> {
         let settings = Settings::default()
             .verbose(false)
             .eps_abs(TOLERANCE)
             .eps_rel(TOLERANCE)
             .eps_prim_inf(TOLERANCE)
             .eps_dual_inf(TOLERANCE)
-            .max_iter(MAX_ITERATIONS)
+            .max_iter(ITERATIONS_PER_ATTEMPT)
             .adaptive_rho_interval(Some(ADAPTATION_INTERVAL))
+            .adaptive_rho(adaptive)
             .polish(true)
             .polish_refine_iter(10);
         let solver = osqp::Problem::new(
@@ -113,13 +116,36 @@ impl Workspace {
             solver,
             quadratic: program.quadratic.clone(),
             columns: program.columns.clone(),
+            adaptive,
+        })
+    }
+
+    fn solve(&mut self, subproblem: &Subproblem<'_>) -> Result<Answer, String> {
+        // To OSQP a limit of zero means none.
+        let limit = conic::time_left(subproblem).map(|left| left.max(Duration::from_micros(1)));
+        self.solver.update_time_limit(limit);
+        let status = self.solver.solve();
+        let (solution, settled) = match &status {
+            Status::Solved(solution) => (solution, true),
+            Status::SolvedInaccurate(solution)
+            | Status::MaxIterationsReached(solution)
+            | Status::TimeLimitReached(solution) => (solution, false),
+            _ => return Err("OSQP took the program for infeasible or not convex".to_owned()),
+        };
+        let (primal, dual) = (solution.x().to_vec(), solution.y().to_vec());
+        Ok(Answer {
+            primal,
+            dual,
+            iterations: status.iter() as usize,
+            settled,
         })
     }
 
     /// OSQP panics if an update changes a pattern or fails to factorize, which an H that is
     /// indefinite by rounding can cause. So only a diagonal P is updated.
     fn fits(&self, program: &Program) -> bool {
-        self.quadratic.same_pattern(&program.quadratic)
+        self.adaptive
+            && self.quadratic.same_pattern(&program.quadratic)
             && self.columns.same_pattern(&program.columns)
             && (program.quadratic.triplets()).all(|(i, j, value)| i == j && value >= 0.0)
     }

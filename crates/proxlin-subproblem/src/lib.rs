@@ -4,6 +4,8 @@ mod backend;
 mod bound;
 #[doc(hidden)]
 pub mod conic;
+#[cfg(feature = "contract")]
+pub mod contract;
 mod step;
 mod subproblem;
 

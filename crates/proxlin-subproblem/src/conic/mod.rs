@@ -73,10 +73,13 @@ pub fn check(
 
 /// Solves the subproblem with `solver`. While the verified gap is poor and the step is far inside
 /// the box that was searched, solves again in a box of the step's own size.
+///
+/// Until its answer is settled, `solver` gets each program up to `attempts` times, numbered.
 pub fn solve(
     subproblem: &Subproblem<'_>,
     step: &mut Step,
-    mut solver: impl FnMut(&Program) -> Result<Answer, String>,
+    attempts: usize,
+    mut solver: impl FnMut(&Program, usize) -> Result<Answer, String>,
 ) -> Result<(), BackendError> {
     subproblem.check_sizes(step)?;
     subproblem.check_finite()?;
@@ -84,34 +87,43 @@ pub fn solve(
     let ball = subproblem.ball;
     let mut units: Vec<f64> = ball.scale.iter().map(|scale| ball.radius * scale).collect();
     *step = Step::zero(subproblem);
-    let mut failure = None;
-    for pass in 0..PASSES {
+    let (mut answered, mut failure) = (false, String::new());
+    'passes: for _ in 0..PASSES {
         let (program, readout) = lowering::lower(subproblem, &jacobian, &units)?;
-        match answer(&program, &mut solver) {
-            Ok(answer) => {
-                let multipliers = readout.multipliers(&answer.dual);
-                keep_better(
-                    subproblem,
-                    step,
-                    trial(subproblem, &answer.primal, multipliers, &units),
-                );
-                step.iterations += answer.iterations;
-                failure = None;
+        for attempt in 0..attempts {
+            let outcome = answer(&program, |program| solver(program, attempt));
+            match &outcome {
+                Ok(answer) => {
+                    let trial = trial(
+                        subproblem,
+                        &answer.primal,
+                        readout.multipliers(&answer.dual),
+                        &units,
+                    );
+                    keep_better(subproblem, step, trial);
+                    step.iterations += answer.iterations;
+                    answered = true;
+                }
+                Err(reason) => failure.clone_from(reason),
             }
-            Err(reason) if pass == 0 => failure = Some(reason),
-            Err(_) => {}
+            let tight =
+                subproblem.assess(step) || step.model_value <= (1.0 - TIGHT) * step.lower_bound;
+            if tight || subproblem.is_overdue() {
+                answered = true;
+                break 'passes;
+            }
+            if outcome.is_ok_and(|answer| answer.settled) {
+                break;
+            }
         }
-        let done = subproblem.assess(step) || step.model_value <= (1.0 - TIGHT) * step.lower_bound;
-        if done
-            || subproblem.is_overdue()
-            || !narrow(subproblem, &jacobian, &step.direction, &mut units)
-        {
+        if !narrow(subproblem, &jacobian, &step.direction, &mut units) {
             break;
         }
     }
-    match failure {
-        Some(reason) if !subproblem.is_overdue() => Err(BackendError::Failed(reason)),
-        _ => Ok(()),
+    if answered {
+        Ok(())
+    } else {
+        Err(BackendError::Failed(failure))
     }
 }
 
@@ -124,6 +136,7 @@ fn answer(
             primal: Vec::new(),
             dual: vec![0.0; program.limits.len()],
             iterations: 0,
+            settled: true,
         });
     }
     let answer = solver(program)?;

@@ -39,6 +39,8 @@ pub struct Answer {
     pub primal: Vec<f64>,
     pub dual: Vec<f64>,
     pub iterations: usize,
+    /// Whether the solver reached its tolerance, so that other settings would not help.
+    pub settled: bool,
 }
 
 /// One entry of an atom's argument: `at` + t, with t linear in the scaled step.
@@ -74,9 +76,9 @@ pub(super) struct Readout {
 }
 
 impl Readout {
-    pub fn multipliers(self, dual: &[f64]) -> Vec<f64> {
-        let mut multipliers = self.constants;
-        for (row, slot, factor) in self.shares {
+    pub fn multipliers(&self, dual: &[f64]) -> Vec<f64> {
+        let mut multipliers = self.constants.clone();
+        for &(row, slot, factor) in &self.shares {
             multipliers[slot] += self.cost_unit * dual[row] * factor;
         }
         multipliers
@@ -165,7 +167,7 @@ impl Builder {
         let largest = max_abs(&self.linear).max(max_abs(quadratic.values()));
         let unit = if largest > 0.0 { largest } else { 1.0 };
         (self.linear.iter_mut().chain(quadratic.values_mut())).for_each(|cost| *cost /= unit);
-        self.readout.cost_unit = unit;
+        self.readout.cost_unit = largest;
         let data = [
             quadratic.values(),
             &self.linear,
