@@ -7,6 +7,7 @@ mod atom;
 mod duality;
 mod plq;
 mod polyhedron;
+mod projection;
 mod prox;
 mod separable;
 mod term;

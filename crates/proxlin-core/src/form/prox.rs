@@ -159,8 +159,12 @@ impl Form {
         Ok(domain)
     }
 
-    /// Dykstra's method. The separable part comes last, so that its bounds and zeros are exact.
+    /// Dykstra's method, where no exact one applies. The separable part comes last, so that its
+    /// bounds and zeros are exact.
     fn split_prox(&self, step: f64, z: &mut [f64]) -> Result<(), Error> {
+        if let Some(outcome) = self.polyhedral_prox(step, z) {
+            return outcome;
+        }
         let mut shifts: Vec<Vec<f64>> = self
             .coupled_terms()
             .map(|term| vec![0.0; term.multipliers()])
