@@ -1,3 +1,40 @@
-//! The proxlin command: fit data files and solve problem files.
+//! The `proxlin` command: files in, reports out.
 
-fn main() {}
+mod failure;
+mod fit;
+mod output;
+mod plot;
+mod report;
+mod run;
+mod solve;
+
+use clap::Parser;
+use failure::Failure;
+use proxlin::Status;
+use std::process::ExitCode;
+
+/// Fit models under robust losses, and solve nonsmooth and constrained problems.
+#[derive(Parser)]
+#[command(name = "proxlin", version, propagate_version = true)]
+#[command(after_help = "Exit code: 0 if converged, 1 for any other status, 2 for bad input.")]
+enum Command {
+    /// Fit a formula to a data file
+    Fit(Box<fit::Arguments>),
+    /// Solve a problem file
+    Solve(solve::Arguments),
+}
+
+fn main() -> ExitCode {
+    let result = match Command::parse() {
+        Command::Fit(arguments) => fit::run(&arguments),
+        Command::Solve(arguments) => solve::run(&arguments),
+    };
+    match result {
+        Ok(Status::Converged) => ExitCode::SUCCESS,
+        Ok(_) => ExitCode::from(1),
+        Err(failure) => {
+            output::warn(&format!("error: {failure}\n"));
+            ExitCode::from(2)
+        }
+    }
+}

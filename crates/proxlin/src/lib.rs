@@ -1,1 +1,31 @@
 #![doc = include_str!("../README.md")]
+
+mod auto;
+mod backends;
+mod curve;
+pub mod derivatives;
+mod solver;
+pub mod statistics;
+
+pub use backends::BackendChoice;
+pub use curve::{CurveFit, curve_fit};
+pub use proxlin_core::{
+    ConvexFunction, DenseMatrix, Error as InvalidInput, FnMap, Jacobian, Linearization, LinearOperator, Problem, Refusal, Region, SmoothMap,
+    SparseMatrix, SymmetricMatrix, convex, form,
+};
+pub use proxlin_globalize::{
+    Backtracking, Curvature, Error, Evaluations, Iteration, LineStep, Method, Minimizer, Settings, Solution, Status, TrustRegion, WeakWolfe,
+};
+pub use proxlin_subproblem::Norm;
+pub use solver::{Solve, Solver};
+
+/// The subproblem and the trait for its solvers, to write a backend of your own.
+pub mod backend {
+    pub use proxlin_subproblem::{Accuracy, Backend, BackendError, Step, Subproblem, TrustBall};
+}
+
+/// What most programs need: `use proxlin::prelude::*`.
+pub mod prelude {
+    pub use crate::convex::{Deadzone, Hinge, Huber, L1, Linear, Linf, Max, Norm2, Quantile, Squared};
+    pub use crate::{Backtracking, ConvexFunction, FnMap, Problem, Settings, Solve, Solver, Status, TrustRegion, WeakWolfe, auto_map, curve_fit};
+}

@@ -45,6 +45,11 @@ pub const MAX_BYTES: u64 = 2 << 30;
 /// The most columns that a data file may have.
 pub const MAX_COLUMNS: usize = 100_000;
 
+/// The text of a file in any encoding that the reader detects.
+pub(crate) fn decode_text(bytes: Vec<u8>) -> Result<String, TableError> {
+    Ok(decode::decode(bytes, None)?.text)
+}
+
 /// Named columns, read as numbers only when asked for.
 #[derive(Clone, Debug)]
 pub struct Table {

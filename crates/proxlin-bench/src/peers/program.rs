@@ -1,0 +1,124 @@
+//! Peers that run as programs. Each takes a tolerance and problem files, and prints a line of
+//! JSON for each file.
+
+use crate::Result;
+use serde::Deserialize;
+use std::ffi::OsString;
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+#[derive(Clone, Copy)]
+pub(super) enum Peer {
+    Ipopt,
+    Scipy,
+    Ceres,
+}
+
+/// A peer's point, and the time of its solve alone.
+#[derive(Deserialize)]
+pub(super) struct Answer {
+    pub x: Vec<f64>,
+    pub seconds: f64,
+}
+
+/// A peer that is ready to run: a program and its first arguments.
+pub(super) struct Program(Vec<OsString>);
+
+fn output(command: &mut Command) -> Result<String> {
+    let output = command.output()?;
+    if !output.status.success() {
+        let messages = String::from_utf8_lossy(&output.stderr);
+        let cause = messages
+            .lines()
+            .find(|line| line.contains("error:"))
+            .or(messages.lines().last());
+        return Err(cause
+            .map_or(output.status.to_string(), str::to_owned)
+            .into());
+    }
+    Ok(String::from_utf8(output.stdout)?)
+}
+
+fn python(folder: &Path, peer: &str, package: &str) -> Result<Program> {
+    let python = std::env::var_os("PROXLIN_PYTHON").unwrap_or_else(|| "python3".into());
+    output(
+        Command::new(&python)
+            .arg("-c")
+            .arg(format!("import tomllib, {package}")),
+    )
+    .map_err(|_| {
+        format!(
+            "missing; with Python 3.11 or later, run `{} -m pip install {package}`",
+            python.display()
+        )
+    })?;
+    let script = folder.join(format!("{peer}_peer.py"));
+    let text = if peer == "ipopt" {
+        include_str!("../../peers/ipopt_peer.py")
+    } else {
+        include_str!("../../peers/scipy_peer.py")
+    };
+    fs::write(&script, text)?;
+    Ok(Program(vec![python, script.into()]))
+}
+
+fn ceres(folder: &Path) -> Result<Program> {
+    let (source, program) = (folder.join("ceres_peer.cc"), folder.join("ceres_peer"));
+    fs::write(&source, include_str!("../../peers/ceres_peer.cc"))?;
+    let mut compile = Command::new("c++");
+    compile
+        .args(["-std=c++17", "-O3", "-DNDEBUG", "-I/usr/include/eigen3"])
+        .arg(source)
+        .arg("-o")
+        .arg(&program);
+    output(compile.args(["-lceres", "-lglog", "-pthread"])).map_err(|error| {
+        format!("missing ({error}); run `sudo apt-get install g++ libceres-dev`")
+    })?;
+    Ok(Program(vec![program.into()]))
+}
+
+impl Peer {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ipopt => "Ipopt",
+            Self::Scipy => "SciPy least_squares",
+            Self::Ceres => "Ceres",
+        }
+    }
+
+    /// Sets the peer up in `folder`, or says how to install it.
+    pub fn prepare(self, folder: &Path) -> Result<Program> {
+        match self {
+            Self::Ipopt => python(folder, "ipopt", "casadi"),
+            Self::Scipy => python(folder, "scipy", "scipy"),
+            Self::Ceres => ceres(folder),
+        }
+    }
+}
+
+impl Program {
+    /// An answer for each file; none where the peer found no finite point.
+    pub fn solve(&self, tolerance: f64, files: &[&Path]) -> Result<Vec<Option<Answer>>> {
+        let mut command = Command::new(&self.0[0]);
+        command
+            .args(&self.0[1..])
+            .arg(format!("{tolerance:e}"))
+            .args(files);
+        let text = output(
+            command
+                .env("OMP_NUM_THREADS", "1")
+                .env("OPENBLAS_NUM_THREADS", "1"),
+        )?;
+        let answers: Vec<_> = text
+            .lines()
+            .filter(|line| line.starts_with('{'))
+            .map(|line| serde_json::from_str(line).ok())
+            .collect();
+        if answers.len() == files.len() {
+            Ok(answers)
+        } else {
+            Err("the peer did not answer every file".into())
+        }
+    }
+}

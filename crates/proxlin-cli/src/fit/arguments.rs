@@ -1,0 +1,202 @@
+//! The command line of `proxlin fit`.
+
+use crate::{Failure, run};
+use clap::ValueEnum;
+use proxlin_expr::table::ReadOptions;
+use std::path::PathBuf;
+
+const EXAMPLES: &str = "\
+Examples:
+  proxlin fit data.csv --model 'y ~ a*exp(-k*t) + b' --start a=5,k=1,b=0 --loss l1
+  proxlin fit data.csv --model 'y ~ a*t^p' --start a=1,p=1 --bounds p=0:2 --sigma dy --plot fit.svg";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES, allow_negative_numbers = true)]
+pub struct Arguments {
+    /// The data file, or - for standard input
+    pub data: PathBuf,
+
+    /// What is observed and what should explain it, such as 'y ~ a*exp(-k*t) + b'
+    #[arg(short, long, value_name = "FORMULA", allow_hyphen_values = true)]
+    pub model: String,
+
+    /// The parameters and their first guesses
+    #[arg(short, long, value_name = "NAME=VALUE,..")]
+    pub start: Vec<String>,
+
+    /// Bounds on parameters; either end may be left out, as in k=0:
+    #[arg(long, value_name = "NAME=LOW:HIGH,..")]
+    pub bounds: Vec<String>,
+
+    /// Parameters to hold, at this value or else at their start
+    #[arg(long, value_name = "NAME[=VALUE],..")]
+    pub fix: Vec<String>,
+
+    /// A column or formula of uncertainties, by which the residuals are divided
+    #[arg(long, value_name = "COLUMN")]
+    pub sigma: Option<String>,
+
+    /// Trust the size of --sigma: do not rescale least-squares errors by the scatter
+    #[arg(long, requires = "sigma")]
+    pub absolute_sigma: bool,
+
+    /// What to minimize, of the residuals observed − model
+    #[arg(
+        short,
+        long,
+        help_heading = "Loss",
+        default_value = "squared",
+        ignore_case = true
+    )]
+    pub loss: Loss,
+
+    /// For huber: the residual at which the loss turns from squared to linear
+    #[arg(long, help_heading = "Loss")]
+    pub delta: Option<f64>,
+
+    /// For quantile: the share of the data that should lie below the curve
+    #[arg(long, help_heading = "Loss")]
+    pub tau: Option<f64>,
+
+    /// For deadzone: the residual up to which there is no loss
+    #[arg(long, help_heading = "Loss")]
+    pub epsilon: Option<f64>,
+
+    /// A penalty on all parameters or the listed ones: l1, squared or norm2, as in l1=0.1:a,b
+    #[arg(long, help_heading = "Loss", value_name = "KIND=WEIGHT[:NAME,..]")]
+    pub regularizer: Vec<String>,
+
+    /// The refits behind the standard errors of any fit but least squares; 0 for none
+    #[arg(long, help_heading = "Output", value_name = "N", default_value_t = 200)]
+    pub bootstrap: usize,
+
+    /// The seed of the bootstrap
+    #[arg(long, help_heading = "Output", value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+
+    /// Draw the data, the curve and the residuals
+    #[arg(long, help_heading = "Output", value_name = "FILE.svg")]
+    pub plot: Option<PathBuf>,
+
+    /// Give the plot a logarithmic horizontal axis
+    #[arg(long, help_heading = "Output", requires = "plot")]
+    pub log_x: bool,
+
+    /// Write each row's fitted value and residual
+    #[arg(long, help_heading = "Output", value_name = "FILE.csv")]
+    pub residuals: Option<PathBuf>,
+
+    #[command(flatten)]
+    pub run: run::Arguments,
+
+    #[command(flatten)]
+    pub reading: Reading,
+}
+
+impl Arguments {
+    pub fn reads_standard_input(&self) -> bool {
+        self.data.as_os_str() == "-"
+    }
+
+    /// What messages call the data.
+    pub fn source(&self) -> String {
+        if self.reads_standard_input() {
+            "standard input".to_owned()
+        } else {
+            self.data.display().to_string()
+        }
+    }
+
+    /// Each parameter of a loss that was given: its option, its loss and its value.
+    pub fn loss_parameters(&self) -> impl Iterator<Item = (&'static str, Loss, f64)> {
+        let all = [
+            ("--delta", Loss::Huber, self.delta),
+            ("--tau", Loss::Quantile, self.tau),
+            ("--epsilon", Loss::Deadzone, self.epsilon),
+        ];
+        all.into_iter()
+            .filter_map(|(option, loss, value)| Some((option, loss, value?)))
+    }
+
+    pub fn loss_description(&self) -> String {
+        let parameter = self
+            .loss_parameters()
+            .map(|(option, _, value)| format!(", {} {value}", &option[2..]));
+        format!("{} loss{}", self.loss.name(), parameter.collect::<String>())
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Loss {
+    #[value(aliases = ["l2", "least-squares"])]
+    Squared,
+    L1,
+    Huber,
+    Quantile,
+    #[value(alias = "minimax")]
+    Linf,
+    Deadzone,
+    Hinge,
+    Norm2,
+}
+
+impl Loss {
+    pub fn name(self) -> String {
+        self.to_possible_value()
+            .map_or_else(String::new, |value| value.get_name().to_owned())
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Data file (detected unless given)")]
+pub struct Reading {
+    /// comma, semicolon, tab, space or pipe
+    #[arg(long, value_name = "NAME")]
+    delimiter: Option<String>,
+
+    /// The decimal mark: point or comma
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<String>,
+
+    /// Such as windows-1251, gbk or shift_jis
+    #[arg(long, value_name = "LABEL")]
+    encoding: Option<String>,
+
+    /// The header's line number, or none
+    #[arg(long, value_name = "LINE")]
+    header: Option<String>,
+
+    /// What starts a comment line: '#', %, // or none
+    #[arg(long, value_name = "MARKER")]
+    comment: Option<String>,
+
+    /// Lines to leave out, such as 2,40-45
+    #[arg(long, value_name = "LINES")]
+    skip: Option<String>,
+
+    /// error, or skip to leave out rows that lack a used value [default: error]
+    #[arg(long, value_name = "ACTION")]
+    missing: Option<String>,
+}
+
+impl Reading {
+    pub fn options(&self) -> Result<ReadOptions, Failure> {
+        let given = [
+            ("delimiter", &self.delimiter),
+            ("decimal", &self.decimal),
+            ("encoding", &self.encoding),
+            ("header", &self.header),
+            ("comment", &self.comment),
+            ("skip", &self.skip),
+            ("missing", &self.missing),
+        ];
+        let mut given = given
+            .into_iter()
+            .filter_map(|(key, value)| Some((key, value.as_ref()?)));
+        given
+            .try_fold(ReadOptions::new(), |options, (key, value)| {
+                options.set(key, value)
+            })
+            .map_err(Failure::new)
+    }
+}

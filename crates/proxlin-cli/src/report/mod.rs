@@ -1,0 +1,117 @@
+//! The parts of a result that `fit` and `solve` share, as text and as JSON.
+
+pub mod json;
+
+use crate::output::{self, columns, counted, duration, figure, listed};
+use proxlin::{Method, Solution, Status};
+
+/// The significant digits of a value in a report. JSON has them all.
+pub const DIGITS: usize = 8;
+/// The longest table in a report.
+const MOST_ROWS: usize = 200;
+
+/// The status, and what to do about it if it is not `converged`.
+pub fn headline(solution: &Solution) -> String {
+    let advice = match solution.status {
+        Status::Converged => "",
+        Status::Stalled => {
+            "No step helps, but this point could not be proved stationary. Try another start or --method.\n"
+        }
+        Status::IterationLimit => {
+            "This is the best point so far. Raise --max-iterations, or start again from here.\n"
+        }
+        Status::TimeLimit => {
+            "This is the best point so far. Raise --time-limit, or start again from here.\n"
+        }
+        Status::Unbounded => {
+            "The objective falls without end. Look for a wrong sign or a missing bound.\n"
+        }
+        Status::Infeasible => {
+            "No nearby point violates the constraints less. They may conflict; if not, try another start.\n"
+        }
+        _ => "This is the best point so far.\n",
+    };
+    let iterations = counted(solution.iterations, "iteration");
+    format!(
+        "{} after {iterations} in {}\n{advice}",
+        solution.status,
+        duration(solution.seconds)
+    )
+}
+
+pub fn fact(label: &str, value: impl ToString) -> Vec<String> {
+    vec![label.to_owned(), value.to_string()]
+}
+
+/// How well the status is proved, and the work behind it.
+pub fn solver_facts(solution: &Solution, method: Method) -> [Vec<String>; 3] {
+    let work = &solution.evaluations;
+    let counts = [
+        (work.values, "value"),
+        (work.jacobians, "Jacobian"),
+        (work.hessians, "Hessian"),
+    ];
+    let known = solution.stationarity < f64::MAX;
+    [
+        fact(
+            "stationarity",
+            if known {
+                figure(solution.stationarity, 2)
+            } else {
+                "unknown".to_owned()
+            },
+        ),
+        fact("solver", format!("{method}, {} backend", solution.backend)),
+        fact(
+            "evaluations",
+            counts.map(|(count, noun)| counted(count, noun)).join(", "),
+        ),
+    ]
+}
+
+/// A table under its heading, cut short if nobody would read it all.
+pub fn table(
+    alignment: &str,
+    heading: &[&str],
+    rows: impl ExactSizeIterator<Item = Vec<String>>,
+) -> String {
+    let hidden = rows.len().saturating_sub(MOST_ROWS);
+    let heading = heading.iter().map(|&cell| cell.to_owned()).collect();
+    let shown: Vec<_> = std::iter::once(heading)
+        .chain(rows.take(MOST_ROWS))
+        .collect();
+    let more = if hidden > 0 {
+        format!("  and {hidden} more; --json has them all\n")
+    } else {
+        String::new()
+    };
+    columns(alignment, &shown) + &more
+}
+
+/// Says if a variable is fixed or rests on a bound.
+pub fn bound_remark(value: f64, lower: f64, upper: f64) -> &'static str {
+    if lower == upper {
+        "fixed"
+    } else if value <= lower {
+        "at its lower bound"
+    } else if value >= upper {
+        "at its upper bound"
+    } else {
+        ""
+    }
+}
+
+/// Tells the user what the reader of a data file assumed and left out.
+pub fn print_notes(notes: &[String], skipped: &[usize]) {
+    for note in notes {
+        output::warn(&format!("note: {note}\n"));
+    }
+    if !skipped.is_empty() {
+        let lines = if skipped.len() == 1 { "line" } else { "lines" };
+        let rows = counted(skipped.len(), "row");
+        output::warn(&format!(
+            "note: left out {rows} with missing values: {lines} {}\n",
+            listed(skipped, 10)
+        ));
+    }
+}

@@ -1,0 +1,258 @@
+//! Problem files.
+
+mod document;
+mod functions;
+mod sections;
+
+use crate::table::{TableError, decode_text};
+use crate::{Compiler, Error, Formula, Formulas};
+use document::{Item, Source};
+use proxlin_core::Problem;
+use proxlin_core::convex::{Sum, Weighted};
+use sections::Variables;
+use std::io::Read;
+use std::iter::repeat_n;
+use std::path::Path;
+
+const SECTIONS: [&str; 7] = [
+    "source",
+    "variables",
+    "data",
+    "define",
+    "term",
+    "regularizer",
+    "constraint",
+];
+
+/// A problem, its start and its names, as a TOML file states them.
+#[derive(Clone)]
+pub struct ProblemFile {
+    problem: Problem<'static>,
+    names: Vec<String>,
+    start: Vec<f64>,
+    constraint_names: Vec<String>,
+    notes: Vec<String>,
+    skipped: Vec<usize>,
+}
+
+impl ProblemFile {
+    /// The size of the largest problem file.
+    pub const MAX_BYTES: usize = 128 << 20;
+
+    /// Reads a problem file, and the data file that it names.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let mut bytes = Vec::new();
+        let read = std::fs::File::open(path).and_then(|file| {
+            file.take(Self::MAX_BYTES as u64 + 1)
+                .read_to_end(&mut bytes)
+        });
+        Self::check_size(path, bytes.len())?;
+        let text = read
+            .map_err(TableError::from)
+            .and_then(|_| decode_text(bytes));
+        Self::from_source(Source {
+            path,
+            text: &text.map_err(|cause| Error::Unreadable {
+                path: path.to_owned(),
+                cause,
+            })?,
+        })
+    }
+
+    /// Reads the text of a problem file. A data file is looked for in the current folder.
+    pub fn parse(text: &str) -> Result<Self, Error> {
+        let path = Path::new("problem");
+        Self::check_size(path, text.len())?;
+        Self::from_source(Source { path, text })
+    }
+
+    fn check_size(path: &Path, bytes: usize) -> Result<(), Error> {
+        if bytes <= Self::MAX_BYTES {
+            return Ok(());
+        }
+        let message = format!(
+            "the file is larger than the limit of {} MiB",
+            Self::MAX_BYTES >> 20
+        );
+        Err(Error::File {
+            path: path.to_owned(),
+            line: 1,
+            column: 1,
+            message,
+        })
+    }
+
+    fn from_source(source: Source<'_>) -> Result<Self, Error> {
+        let document = source.parse()?;
+        let root = Item {
+            source,
+            key: "the problem",
+            value: &document,
+        }
+        .with_keys(&SECTIONS)?;
+        let tables = |key: &str| root.get(key).map(Item::list).unwrap_or_default();
+        root.get("source").map(Item::text).transpose()?;
+        let declared = root
+            .get("variables")
+            .ok_or_else(|| root.error("the file has no [variables]"))?;
+        let variables = sections::variables(declared)?;
+        let (data_path, table) = root.get("data").map(sections::data).transpose()?.unzip();
+        let mut formulas = Formulas::new(&variables.names, table.as_ref())
+            .map_err(|error| declared.error(error))?;
+        root.get("define").map_or(Ok(()), |section| {
+            sections::definitions(section, &mut formulas)
+        })?;
+
+        let (mut terms, mut constraints) = (Vec::new(), Vec::new());
+        for term in tables("term") {
+            terms.push((
+                functions::loss(term)?,
+                sections::expressions(term, &mut formulas)?,
+            ));
+        }
+        if terms.is_empty() {
+            return Err(root.error("the file has no [[term]]"));
+        }
+        for constraint in tables("constraint") {
+            constraints.push((
+                sections::constraint_bounds(constraint)?,
+                sections::expressions(constraint, &mut formulas)?,
+            ));
+        }
+        let mut compiler = formulas.finish().map_err(|error| match error {
+            Error::Table(cause) => Error::Unreadable {
+                path: data_path.unwrap_or_default(),
+                cause,
+            },
+            other => other,
+        })?;
+        let problem = objective(&mut compiler, terms).map_err(|error| root.error(error))?;
+        let problem = regularized(problem, &variables, &tables("regularizer"))?;
+        let (problem, constraint_names) =
+            constrained(problem, &mut compiler, constraints).map_err(|error| root.error(error))?;
+        let notes = table.map(|table| table.notes()).unwrap_or_default();
+        Ok(Self {
+            problem,
+            names: variables.names,
+            start: variables.start,
+            constraint_names,
+            notes,
+            skipped: compiler.skipped_lines().to_vec(),
+        })
+    }
+
+    /// The problem.
+    pub fn problem(&self) -> &Problem<'static> {
+        &self.problem
+    }
+
+    /// The names of the variables, in the order of the file.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The start, moved within the bounds.
+    pub fn start(&self) -> &[f64] {
+        &self.start
+    }
+
+    /// For each constraint, its formula and any line of the data.
+    pub fn constraint_names(&self) -> &[String] {
+        &self.constraint_names
+    }
+
+    /// What the reader of the data assumed or left out, in sentences for the user.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// The lines of the data that were left out for a missing value.
+    pub fn skipped_lines(&self) -> &[usize] {
+        &self.skipped
+    }
+}
+
+impl std::fmt::Debug for ProblemFile {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("ProblemFile")
+            .field("names", &self.names)
+            .field("start", &self.start)
+            .finish_non_exhaustive()
+    }
+}
+
+fn objective(
+    compiler: &mut Compiler,
+    terms: Vec<(Weighted, Vec<Formula>)>,
+) -> Result<Problem<'static>, Error> {
+    let (mut loss, mut all, mut first) = (Sum::new(), Vec::new(), 0);
+    for (function, formulas) in terms {
+        let end = first
+            + formulas
+                .iter()
+                .map(|formula| compiler.entries(formula))
+                .sum::<usize>();
+        (loss, first) = (loss.on(first..end, function), end);
+        all.extend(formulas);
+    }
+    Ok(Problem::new(compiler.compile(&all)?, loss))
+}
+
+fn regularized(
+    mut problem: Problem<'static>,
+    variables: &Variables,
+    tables: &[Item<'_>],
+) -> Result<Problem<'static>, Error> {
+    if variables
+        .lower
+        .iter()
+        .chain(&variables.upper)
+        .any(|bound| bound.is_finite())
+    {
+        problem = problem.bounds(&variables.lower, &variables.upper);
+    }
+    let positions = variables
+        .names
+        .iter()
+        .map(String::as_str)
+        .zip(0..)
+        .collect();
+    tables.iter().try_fold(problem, |problem, &table| {
+        let (entries, function) = functions::regularizer(table, &variables.names, &positions)?;
+        Ok(problem.regularizer(Sum::new().on(entries, function)))
+    })
+}
+
+type Constraint = ((f64, f64), Vec<Formula>);
+
+fn constrained(
+    problem: Problem<'static>,
+    compiler: &mut Compiler,
+    constraints: Vec<Constraint>,
+) -> Result<(Problem<'static>, Vec<String>), Error> {
+    let (mut all, mut bounds, mut names) = (Vec::new(), Vec::new(), Vec::new());
+    for (range, formulas) in constraints {
+        for formula in &formulas {
+            bounds.extend(repeat_n(range, compiler.entries(formula)));
+            match formula.has_rows() {
+                true => names.extend(
+                    compiler
+                        .lines()
+                        .iter()
+                        .map(|line| format!("{}, line {line}", formula.text())),
+                ),
+                false => names.push(formula.text().to_owned()),
+            }
+        }
+        all.extend(formulas);
+    }
+    if all.is_empty() {
+        return Ok((problem, names));
+    }
+    let (lower, upper): (Vec<f64>, Vec<f64>) = bounds.into_iter().unzip();
+    Ok((
+        problem.constraints(compiler.compile(&all)?, lower, upper),
+        names,
+    ))
+}

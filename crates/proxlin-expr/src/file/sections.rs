@@ -1,0 +1,103 @@
+//! The sections of a problem file, each read on its own.
+
+use super::document::Item;
+use crate::error::shorten;
+use crate::table::{ReadOptions, Table};
+use crate::{Error, Formula, Formulas};
+use std::path::{Path, PathBuf};
+
+#[derive(Default)]
+pub struct Variables {
+    pub names: Vec<String>,
+    pub start: Vec<f64>,
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+}
+
+pub fn variables(section: Item<'_>) -> Result<Variables, Error> {
+    let mut variables = Variables::default();
+    for item in section.entries()? {
+        let start = if item.is_table() {
+            item.with_keys(&["start", "lower", "upper"])?
+                .require("start")?
+        } else {
+            item
+        };
+        let (lower, upper) = item.bounds(&format!("`{}`", shorten(item.key)))?;
+        variables.names.push(item.key.to_owned());
+        variables.start.push(start.finite()?.clamp(lower, upper));
+        variables.lower.push(lower);
+        variables.upper.push(upper);
+    }
+    if variables.names.is_empty() {
+        Err(section.error("there are no variables"))
+    } else {
+        Ok(variables)
+    }
+}
+
+/// The data file, whose name is relative to the problem file, and its table.
+pub fn data(section: Item<'_>) -> Result<(PathBuf, Table), Error> {
+    let file = section
+        .with_keys(&[&["file"], ReadOptions::KEYS].concat())?
+        .require("file")?;
+    let mut options = ReadOptions::new();
+    for item in section.entries()?.filter(|item| item.key != "file") {
+        options = options
+            .set(item.key, &item.text_or_number()?)
+            .map_err(|error| item.error(error))?;
+    }
+    let path = section
+        .source
+        .path
+        .parent()
+        .unwrap_or(Path::new(""))
+        .join(file.text()?);
+    match Table::read(&path, &options) {
+        Ok(table) => Ok((path, table)),
+        Err(cause @ crate::table::TableError::Io(_)) => {
+            Err(file.error(Error::Unreadable { path, cause }))
+        }
+        Err(cause) => Err(Error::Unreadable { path, cause }),
+    }
+}
+
+pub fn definitions(section: Item<'_>, formulas: &mut Formulas<'_>) -> Result<(), Error> {
+    section.entries()?.try_for_each(|item| {
+        formulas
+            .define(item.key, &item.text_or_number()?)
+            .map_err(|error| item.locate(error))
+    })
+}
+
+/// The formulas under the key `expr` of a term or a constraint.
+pub fn expressions(table: Item<'_>, formulas: &mut Formulas<'_>) -> Result<Vec<Formula>, Error> {
+    let expr = table.require("expr")?;
+    let items = expr.list();
+    if items.is_empty() {
+        return Err(expr.error("`expr` has no formulas"));
+    }
+    items
+        .into_iter()
+        .map(|item| {
+            formulas
+                .parse(item.text()?)
+                .map_err(|error| item.locate(error))
+        })
+        .collect()
+}
+
+pub fn constraint_bounds(table: Item<'_>) -> Result<(f64, f64), Error> {
+    table.with_keys(&["expr", "lower", "upper", "equals"])?;
+    match (
+        table.get("equals"),
+        table.get("lower").or(table.get("upper")),
+    ) {
+        (Some(equals), None) => equals.finite().map(|value| (value, value)),
+        (Some(equals), Some(_)) => {
+            Err(equals.error("a constraint has either `equals`, or `lower` and `upper`"))
+        }
+        (None, Some(_)) => table.bounds("this constraint"),
+        (None, None) => Err(table.error("a constraint needs `lower`, `upper` or `equals`")),
+    }
+}

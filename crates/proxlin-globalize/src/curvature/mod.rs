@@ -1,0 +1,137 @@
+//! The matrix H = Σ yᵢ∇²cᵢ, with y the multipliers of the last subproblem.
+
+mod convexify;
+mod secant;
+
+use crate::walk::Walk;
+use crate::{Curvature, Error, knob};
+use convexify::Convexifier;
+use proxlin_core::{DenseMatrix, Error as Invalid, SymmetricMatrix};
+use proxlin_subproblem::Step;
+use secant::Secant;
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    /// Not evaluated at this point.
+    Stale,
+    /// Zero, or not finite.
+    Absent,
+    Convex,
+    /// The convexifier holds its convex part.
+    Indefinite,
+}
+
+pub(crate) struct CurvatureModel {
+    choice: Curvature,
+    /// The estimate that stands in for second derivatives.
+    secant: Option<Secant>,
+    wanted: bool,
+    has_multipliers: bool,
+    state: State,
+    matrix: SymmetricMatrix,
+    convexifier: Convexifier,
+}
+
+impl CurvatureModel {
+    pub fn new(choice: Curvature, walk: &mut Walk<'_>) -> Result<Self, Error> {
+        let estimated = match choice {
+            Curvature::Zero => false,
+            Curvature::QuasiNewton => true,
+            _ => !walk.maps.has_hessian(),
+        };
+        if choice == Curvature::Exact && estimated {
+            return Err(Invalid::Structure("exact curvature needs a Hessian, of the right size, from the residuals and from all constraints").into());
+        }
+        Ok(Self {
+            choice,
+            secant: estimated.then(|| Secant::new(walk.x.len())),
+            wanted: matches!(choice, Curvature::Exact | Curvature::QuasiNewton),
+            has_multipliers: false,
+            state: State::Stale,
+            matrix: SymmetricMatrix::Dense(DenseMatrix::default()),
+            convexifier: Convexifier::default(),
+        })
+    }
+
+    pub fn is_exact(&self) -> bool {
+        self.choice != Curvature::Zero && self.secant.is_none()
+    }
+
+    pub fn is_wanted(&self) -> bool {
+        self.wanted
+    }
+
+    /// H, if there is one at this point.
+    pub fn matrix(&self) -> Option<&SymmetricMatrix> {
+        matches!(self.state, State::Convex | State::Indefinite).then_some(&self.matrix)
+    }
+
+    pub fn is_convex(&self) -> bool {
+        self.state != State::Indefinite
+    }
+
+    /// A positive semidefinite matrix that is no smaller than H.
+    pub fn convex_part(&self) -> Option<&SymmetricMatrix> {
+        if self.is_convex() { self.matrix() } else { self.convexifier.result() }
+    }
+
+    /// Evaluates H if it is due and there are multipliers for it.
+    pub fn prepare(&mut self, walk: &mut Walk<'_>, multipliers: &[f64]) {
+        if self.wanted && self.state == State::Stale && self.has_multipliers {
+            self.evaluate(walk, multipliers);
+        }
+    }
+
+    /// Whether H is due, but must wait for a first subproblem.
+    pub fn needs_multipliers(&self) -> bool {
+        self.wanted && self.state == State::Stale
+    }
+
+    pub fn evaluate(&mut self, walk: &mut Walk<'_>, multipliers: &[f64]) {
+        let defined = match &self.secant {
+            Some(secant) => secant.write(&walk.scale, &mut self.matrix),
+            None => walk.maps.hessian(&walk.x, multipliers, &mut self.matrix),
+        };
+        self.state = match defined && self.matrix.values().iter().any(|&entry| entry != 0.0) {
+            false => State::Absent,
+            true if self.convexifier.convexify(&self.matrix, &walk.scale) => State::Indefinite,
+            true => State::Convex,
+        };
+    }
+
+    /// Notes what an update needs of the Jacobian, before that is replaced.
+    pub fn remember_slope(&mut self, walk: &Walk<'_>, multipliers: &[f64]) {
+        self.has_multipliers = true;
+        if let Some(secant) = &mut self.secant {
+            secant.remember(walk, multipliers);
+        }
+    }
+
+    /// Whether H would have changed the prediction for this step noticeably.
+    fn matters(step: &Step, bend: f64) -> bool {
+        bend.abs() > knob("BEND", 0.02) * step.delta.abs()
+    }
+
+    /// Follows an accepted step, which met the curvature `bend` unless rounding hid it. While a
+    /// fit improves fast, its multipliers say little about the final residuals.
+    pub fn after_step(&mut self, walk: &Walk<'_>, step: &Step, bend: Option<f64>, fast_fit: bool) {
+        self.state = State::Stale;
+        if let Some(secant) = &mut self.secant {
+            secant.update(walk, &step.multipliers);
+        }
+        if self.choice == Curvature::Auto && let Some(bend) = bend {
+            self.wanted = !fast_fit && (Self::matters(step, bend) || self.wanted && knob("STICKY", 0.0) > 0.0);
+        }
+    }
+
+    pub fn after_rejection(&mut self, step: &Step, bend: f64) {
+        self.wanted |= self.choice == Curvature::Auto && Self::matters(step, bend);
+    }
+
+    /// Turns H on if it was off and off if it was on, where the choice is ours.
+    pub fn switch(&mut self) {
+        if self.choice == Curvature::Auto {
+            (self.wanted, self.state) = (!self.wanted, State::Stale);
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! A structured quasi-Newton estimate of Σ yᵢ∇²cᵢ.
+//!
+//! The subproblem already has the curvature of h, so only that of c is estimated, from the secant
+//! condition B·s = (J₊ − J)ᵀy. The symmetric rank-one update may be indefinite, as the truth is.
+
+use crate::walk::Walk;
+use proxlin_core::kernels::{all_finite, axpy, dot};
+use proxlin_core::{DenseMatrix, LinearOperator, SparseMatrix, SymmetricMatrix};
+use proxlin_subproblem::Norm;
+
+/// With more variables than this the estimate is one number, so that nothing is n × n.
+const LARGEST_DENSE: usize = 200;
+/// An update whose denominator is this small a share of its factors is skipped.
+const SKIP: f64 = 1e-8;
+
+pub(super) struct Secant {
+    /// Jᵀy at the old point.
+    old_slope: Vec<f64>,
+    dense: Option<DenseMatrix>,
+    /// The curvature along the last step, in scaled variables.
+    spectral: f64,
+}
+
+impl Secant {
+    pub fn new(n: usize) -> Self {
+        Self { old_slope: vec![0.0; n], dense: (n <= LARGEST_DENSE).then(|| DenseMatrix::zeros(n, n)), spectral: 0.0 }
+    }
+
+    pub fn remember(&mut self, walk: &Walk<'_>, multipliers: &[f64]) {
+        walk.jacobian.apply_transpose(multipliers, &mut self.old_slope);
+    }
+
+    /// Takes in the step that `walk` has just accepted.
+    pub fn update(&mut self, walk: &Walk<'_>, multipliers: &[f64]) {
+        let step: Vec<f64> = walk.x.iter().zip(&walk.trial_x).map(|(new, old)| new - old).collect();
+        let length = walk.ball(Norm::Two, 1.0).length(&step);
+        let mut change = vec![0.0; step.len()];
+        walk.jacobian.apply_transpose(multipliers, &mut change);
+        axpy(-1.0, &self.old_slope, &mut change);
+        // Over a shorter step the difference of two Jacobians is mostly their error.
+        if length < 1e3 * walk.maps.jacobian_accuracy() || !all_finite(&change) {
+            return;
+        }
+        let observed = dot(&step, &change);
+        self.spectral = observed / (length * length);
+        let Some(matrix) = &mut self.dense else { return };
+        let mut expected = vec![0.0; step.len()];
+        matrix.apply(&step, &mut expected);
+        // H shrinks with the multipliers, which an update along one direction cannot follow.
+        let sizing = (observed / dot(&step, &expected)).abs();
+        let sizing = if sizing < crate::knob("SIZING", 0.5) { sizing } else { 1.0 };
+        matrix.values_mut().iter_mut().for_each(|entry| *entry *= sizing);
+        axpy(-sizing, &expected, &mut change);
+        let denominator = dot(&step, &change);
+        let miss = Norm::Two.of(change.iter().zip(&walk.scale).map(|(change, scale)| change * scale));
+        if denominator.abs() > SKIP * length * miss {
+            let root = denominator.abs().sqrt();
+            change.iter_mut().for_each(|change| *change /= root);
+            (0..step.len()).for_each(|j| axpy(denominator.signum() * change[j], &change, matrix.column_mut(j)));
+        }
+    }
+
+    pub fn write(&self, scale: &[f64], out: &mut SymmetricMatrix) -> bool {
+        let n = scale.len();
+        *out = match &self.dense {
+            Some(matrix) => SymmetricMatrix::Dense(matrix.clone()),
+            None => {
+                let diagonal = scale.iter().enumerate().map(|(j, scale)| (j, j, self.spectral.max(0.0) / (scale * scale)));
+                let Ok(matrix) = SparseMatrix::from_triplets(n, n, diagonal) else { return false };
+                SymmetricMatrix::Sparse(matrix)
+            }
+        };
+        all_finite(out.values())
+    }
+}

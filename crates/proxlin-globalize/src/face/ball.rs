@@ -1,0 +1,83 @@
+//! The minimum of bᵀv + ½·vᵀAv over ‖v‖₂ ≤ radius, for any symmetric A (Moré and Sorensen, 1983).
+
+use proxlin_core::kernels::{axpy, dot, max_abs, norm2};
+use proxlin_linalg::{Cholesky, Eigen};
+
+const MOST_SHIFTS: usize = 50;
+
+#[derive(Default)]
+pub(super) struct BallSolver {
+    cholesky: Cholesky,
+    eigen: Eigen,
+}
+
+impl BallSolver {
+    /// One minimizer, or two where b has no part along the most negative curvature.
+    pub fn minimizers(&mut self, a: &[f64], b: &[f64], radius: f64) -> Vec<Vec<f64>> {
+        match self.if_definite(a, b, radius) {
+            Some(point) => vec![point],
+            None => self.by_eigenvalues(a, b, radius),
+        }
+    }
+
+    fn if_definite(&mut self, a: &[f64], b: &[f64], radius: f64) -> Option<Vec<f64>> {
+        let mut shift = 0.0;
+        for _ in 0..MOST_SHIFTS {
+            self.cholesky.factor_shifted(b.len(), a, &|_| shift).ok()?;
+            let mut point: Vec<f64> = b.iter().map(|b| -b).collect();
+            self.cholesky.solve(&mut point);
+            let length = norm2(&point);
+            if length <= 1.001 * radius {
+                return Some(point);
+            }
+            self.cholesky.solve_lower(&mut point);
+            shift += (length / radius - 1.0) * (length / norm2(&point)).powi(2);
+        }
+        None
+    }
+
+    fn by_eigenvalues(&mut self, a: &[f64], b: &[f64], radius: f64) -> Vec<Vec<f64>> {
+        let n = b.len();
+        if self.eigen.factor(n, a).is_err() {
+            return Vec::new();
+        }
+        let (values, vectors) = (self.eigen.values(), self.eigen.vectors());
+        let slopes: Vec<f64> = vectors.chunks(n).map(|vector| dot(vector, b)).collect();
+        let noise = (1e-14 * max_abs(values)).max(1e-14 * norm2(b) / radius).max(f64::MIN_POSITIVE);
+        // Counting the shift from the least eigenvalue keeps its digits next to the pole.
+        let gaps: Vec<f64> = values.iter().map(|value| value - values[0].min(0.0)).collect();
+        let at = |shift: f64| -> Vec<f64> { slopes.iter().zip(&gaps).map(|(slope, gap)| -slope / (gap + shift)).collect() };
+        let (mut shift, mut coordinates) = (noise, at(noise));
+        for _ in 0..MOST_SHIFTS {
+            let length = norm2(&coordinates);
+            if length <= 1.001 * radius {
+                break;
+            }
+            let rate: f64 = coordinates.iter().zip(&gaps).map(|(c, gap)| (c / length).powi(2) / (gap + shift)).sum();
+            shift += (length / radius - 1.0) / rate;
+            coordinates = at(shift);
+        }
+        let point = |first: f64| {
+            let mut point = vec![0.0; n];
+            std::iter::once(&first).chain(&coordinates[1..]).zip(vectors.chunks(n)).for_each(|(&c, vector)| axpy(c, vector, &mut point));
+            point
+        };
+        if shift > noise || values[0] >= -noise {
+            return vec![point(coordinates[0])];
+        }
+        let room = (radius * radius - dot(&coordinates[1..], &coordinates[1..])).max(0.0).sqrt();
+        vec![point(room), point(-room)]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_saddle_has_a_minimizer_on_either_side() {
+        let points = BallSolver::default().minimizers(&[-1.0, 0.0, 0.0, 1.0], &[0.0, -1.2], 1.0);
+        assert_eq!(points.len(), 2);
+        assert!(points.iter().all(|v| (v[0].abs() - 0.8).abs() < 1e-9 && (v[1] - 0.6).abs() < 1e-9));
+    }
+}

@@ -1,0 +1,133 @@
+//! A Newton step for the model with the true, possibly indefinite H.
+//!
+//! Backends take only convex subproblems, and clipping H's negative eigenvalues slows convergence
+//! to a linear rate. But the backend's step shows which kinks and bounds are active. On that face
+//! the model is a plain quadratic, whose minimum in a ball needs no convexity. The result replaces
+//! the backend's step only if its model value is lower, so the Cauchy decrease is kept.
+
+mod ball;
+mod identify;
+mod quadratic;
+
+use crate::rounding::row_reach;
+use identify::{Argument, Face};
+use proxlin_core::form::{Atom, Form};
+use proxlin_core::kernels::{axpy, max_abs};
+use proxlin_subproblem::{Norm, Step, Subproblem};
+use quadratic::Quadratic;
+
+/// The step is dense linear algebra, which pays up to this many variables.
+const MOST_VARIABLES: usize = 300;
+const HALVINGS: usize = 6;
+
+/// The subproblem with the true H.
+pub(crate) struct Model<'a> {
+    pub subproblem: &'a Subproblem<'a>,
+    /// Whether a step must also have Δf(x; d) < 0.
+    pub descent_only: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct FaceNewton {
+    loss: Face,
+    regularizer: Face,
+    quadratic: Quadratic,
+    /// The step that the face was read from.
+    origin: Vec<f64>,
+    rival: Step,
+}
+
+fn identify_loss(face: &mut Face, loss: &Form, c: Argument<'_>, y: &[f64]) -> bool {
+    face.clear(y.len());
+    loss.terms().iter().all(|term| {
+        for (k, i) in term.entries.iter().enumerate() {
+            match (&term.atom, term.atom.piece(k)) {
+                (Atom::Linear(slope), _) => face.slopes[i] += slope,
+                (_, Some(piece)) => face.add_piece(piece, c, i, y[i]),
+                _ => return face.add_coupled(term, c, &term.entries.gather(y)),
+            }
+        }
+        true
+    })
+}
+
+fn identify_regularizer(face: &mut Face, subproblem: &Subproblem<'_>, x: Argument<'_>, step: &Step) -> bool {
+    let (regularizer, n) = (subproblem.regularizer, x.base.len());
+    face.clear(n);
+    if regularizer.terms().is_empty() {
+        return true;
+    }
+    // The slope of everything else, which the separable terms must balance.
+    let (mut pull, mut bend) = (vec![0.0; n], vec![0.0; n]);
+    subproblem.jacobian.apply_transpose(&step.multipliers, &mut pull);
+    subproblem.hessian.inspect(|hessian| hessian.apply(x.step, &mut bend));
+    axpy(1.0, &bend, &mut pull);
+    let mut rest = step.coupled_multipliers.as_slice();
+    for term in regularizer.coupled_terms() {
+        let (y, later) = rest.split_at(term.multipliers());
+        term.add_slope(y, &mut pull);
+        rest = later;
+        if !face.add_coupled(term, x, y) {
+            return false;
+        }
+    }
+    let scale = subproblem.ball.scale;
+    let margin = 1e-12 * Norm::Infinity.of(pull.iter().zip(scale).map(|(pull, scale)| pull * scale));
+    (0..n).for_each(|j| face.add_scalar(regularizer.scalar(j), x, j, -pull[j], margin / scale[j]));
+    true
+}
+
+impl FaceNewton {
+    /// Reads the face of the backend's `step`. Fails if it cannot, or if the face is one point.
+    pub fn find(&mut self, subproblem: &Subproblem<'_>, step: &Step) -> bool {
+        let (n, scale) = (subproblem.point.len(), subproblem.ball.scale);
+        if n > MOST_VARIABLES || subproblem.jacobian.values().is_none() {
+            return false;
+        }
+        let length = Norm::Infinity.of(step.direction.iter().zip(scale).map(|(d, scale)| d / scale));
+        let extent: Vec<f64> = scale.iter().map(|scale| scale * length.max(1e-6)).collect();
+        let reach = row_reach(subproblem.jacobian, &extent);
+        let c = Argument { base: subproblem.residuals, step: &step.image, reach: &reach };
+        let x = Argument { base: subproblem.point, step: &step.direction, reach: &extent };
+        self.origin.clone_from(&step.direction);
+        identify_loss(&mut self.loss, subproblem.loss, c, &step.multipliers)
+            && identify_regularizer(&mut self.regularizer, subproblem, x, step)
+            && self.quadratic.set_equations(subproblem, &self.loss, &self.regularizer)
+    }
+
+    /// After [`Self::find`], moves `step` towards the minimum on the face as far as that helps.
+    pub fn improve(&mut self, model: &Model<'_>, step: &mut Step) {
+        let ball = model.subproblem.ball;
+        let own = Norm::Two.of(self.origin.iter().zip(ball.scale).map(|(d, scale)| d / scale));
+        self.quadratic.set_objective(model.subproblem, &self.loss, &self.regularizer, &self.origin);
+        for target in self.quadratic.minimizers(own.max(ball.radius)) {
+            let toward: Vec<f64> = target.iter().zip(ball.scale).zip(&step.direction).map(|((u, scale), d)| u * scale - d).collect();
+            if max_abs(&toward) > 0.0 {
+                self.search(model, &toward, step);
+            }
+        }
+    }
+
+    /// The face ends at the next kink, so the model decides how far to go.
+    fn search(&mut self, model: &Model<'_>, toward: &[f64], step: &mut Step) {
+        let (start, ball) = (step.direction.clone(), model.subproblem.ball);
+        let room = |j: usize| (ball.radius * ball.scale[j] - start[j] * toward[j].signum()) / toward[j].abs();
+        let within_box = (0..start.len()).map(room).fold(1.0, f64::min);
+        let mut t = if within_box > 1e-3 { within_box } else { 1.0 };
+        let mut improved = false;
+        for _ in 0..HALVINGS {
+            self.rival.direction.clone_from(&start);
+            axpy(t, toward, &mut self.rival.direction);
+            model.subproblem.assess_direction(&mut self.rival);
+            let descends = !model.descent_only || self.rival.delta <= 0.1 * self.rival.model_value;
+            if descends && self.rival.model_value < step.model_value {
+                std::mem::swap(&mut step.direction, &mut self.rival.direction);
+                std::mem::swap(&mut step.image, &mut self.rival.image);
+                (step.delta, step.model_value, improved) = (self.rival.delta, self.rival.model_value, true);
+            } else if improved {
+                break;
+            }
+            t *= if improved { 0.5 } else { 0.25 };
+        }
+    }
+}

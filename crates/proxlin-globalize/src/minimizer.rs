@@ -1,0 +1,50 @@
+use crate::run::Run;
+use crate::{Error, Iteration, Method, Settings, Solution};
+use proxlin_core::Problem;
+use proxlin_subproblem::Backend;
+use std::ops::ControlFlow;
+
+/// A method with its settings, to be run on any backend.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[must_use]
+pub struct Minimizer {
+    method: Method,
+    settings: Settings,
+}
+
+impl Minimizer {
+    /// This method, with the default settings.
+    pub fn new(method: impl Into<Method>) -> Self {
+        Self { method: method.into(), settings: Settings::default() }
+    }
+
+    /// Replaces the settings.
+    pub fn settings(self, settings: Settings) -> Self {
+        Self { settings, ..self }
+    }
+
+    /// Minimizes from `start`, which is first projected onto the domain of g.
+    pub fn solve(&self, problem: &Problem<'_>, start: &[f64], backend: &mut dyn Backend) -> Result<Solution, Error> {
+        self.solve_observed(problem, start, backend, |_, _| ControlFlow::Continue(()))
+    }
+
+    /// Like [`Self::solve`]. `observer` sees the start and each trial step, with the current x,
+    /// and may stop the run.
+    pub fn solve_observed(
+        &self,
+        problem: &Problem<'_>,
+        start: &[f64],
+        backend: &mut dyn Backend,
+        mut observer: impl FnMut(&Iteration, &[f64]) -> ControlFlow<()>,
+    ) -> Result<Solution, Error> {
+        self.run(problem, start, backend, &mut observer)
+    }
+
+    // Not generic, so that the solver is compiled here and not in each caller.
+    fn run(&self, problem: &Problem<'_>, start: &[f64], backend: &mut dyn Backend, observer: crate::run::Observer<'_>) -> Result<Solution, Error> {
+        self.method.check()?;
+        let mut run = Run::start(problem, start, &self.settings, backend, observer)?;
+        let Err(status) = run.announce_start().and_then(|()| self.method.iterate(&mut run));
+        Ok(run.finish(status))
+    }
+}

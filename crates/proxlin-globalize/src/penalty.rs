@@ -1,0 +1,131 @@
+//! The exact penalty ρ·Σ wᵢ·dist(cᵢ, [lowerᵢ, upperᵢ]) that stands for the constraints.
+
+use crate::knob;
+use crate::rounding::row_reach;
+use crate::walk::Walk;
+use proxlin_core::form::{Atom, Form, Plq};
+use proxlin_core::kernels::{clamp, dot};
+use proxlin_core::{Error, Problem};
+use std::ops::Range;
+
+/// Past this multiple of its first value, ρ hides the objective in the rounding of the penalty.
+const GREATEST_RISE: f64 = 1e24;
+
+pub(crate) struct Penalty {
+    /// The constraints' rows of c.
+    pub rows: Range<usize>,
+    lower: Vec<f64>,
+    upper: Vec<f64>,
+    /// wᵢ, which takes the units out of each constraint.
+    weights: Vec<f64>,
+    rho: f64,
+    ceiling: f64,
+    /// h without the penalty.
+    pub plain_loss: Form,
+}
+
+impl Penalty {
+    pub fn new(problem: &Problem<'_>, walk: &Walk<'_>) -> Result<Self, Error> {
+        let blocks = problem.constraint_blocks()?;
+        let rows = walk.maps.residual_rows()..walk.c.len();
+        Ok(Self {
+            lower: blocks.iter().flat_map(|block| &block.lower).copied().collect(),
+            upper: blocks.iter().flat_map(|block| &block.upper).copied().collect(),
+            weights: vec![1.0; rows.len()],
+            rho: 1.0,
+            ceiling: GREATEST_RISE,
+            plain_loss: walk.loss.clone(),
+            rows,
+        })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    /// Gives each constraint a slope of one over the variables' scale, and ρ the objective's slope.
+    pub fn calibrate(&mut self, walk: &mut Walk<'_>) {
+        let reach = row_reach(&walk.jacobian, &walk.scale);
+        let misses: Vec<f64> = self.misses(&walk.c).collect();
+        for ((weight, reach), miss) in self.weights.iter_mut().zip(&reach[self.rows.clone()]).zip(misses) {
+            *weight = Some(1.0 / (reach + knob("WMISS", 1.0) * miss)).filter(|weight| weight.is_normal()).unwrap_or(1.0);
+        }
+        let slope = self.objective_slope(walk);
+        self.rho = knob("RHO0", 1.0) * [slope, self.plain_loss.value(&walk.c).abs()].into_iter().find(|size| size.is_normal()).unwrap_or(1.0);
+        self.ceiling = (GREATEST_RISE * self.rho).min(1e150);
+        self.install(walk);
+    }
+
+    /// About how much the objective changes when the variables move by their scale.
+    pub fn objective_slope(&self, walk: &Walk<'_>) -> f64 {
+        let mut reach = row_reach(&walk.jacobian, &walk.scale);
+        reach.iter_mut().zip(&walk.c).for_each(|(reach, c)| *reach = reach.copysign(*c));
+        let regularizer = (0..walk.x.len()).map(|j| walk.regularizer.scalar(j).slopes(walk.x[j])).zip(&walk.scale);
+        let regularizer: f64 = regularizer.map(|((left, right), scale)| scale * left.abs().min(right.abs())).filter(|slope| slope.is_finite()).sum();
+        self.plain_loss.directional_derivative(&walk.c, &reach).abs() + regularizer
+    }
+
+    /// `base` plus the penalty.
+    fn added_to(&self, mut base: Form) -> Option<Form> {
+        let slopes = self.weights.iter().map(|weight| self.rho * weight);
+        let pieces = slopes.enumerate().map(|(k, slope)| Plq::kink(-slope, slope).flat_on(self.lower[k], self.upper[k]));
+        base.push(self.rows.clone(), Atom::Each(pieces.collect())).ok().map(|()| base)
+    }
+
+    fn install(&self, walk: &mut Walk<'_>) -> bool {
+        self.added_to(self.plain_loss.clone()).map(|loss| walk.loss = loss).is_some()
+    }
+
+    /// The penalty with no objective.
+    pub fn alone(&self) -> Option<Form> {
+        self.added_to(Form::zero(self.rows.end))
+    }
+
+    /// Multiplies ρ by `factor`, unless it is as large as it can usefully be.
+    pub fn rescale(&mut self, factor: f64, walk: &mut Walk<'_>) -> bool {
+        if self.rho * factor > self.ceiling {
+            return false;
+        }
+        self.rho *= factor;
+        self.install(walk)
+    }
+
+    pub fn rho(&self) -> f64 {
+        self.rho
+    }
+
+    /// The least ρ for which the penalty is exact at these multipliers.
+    pub fn needed_rho(&self, multipliers: &[f64]) -> f64 {
+        multipliers[self.rows.clone()].iter().zip(&self.weights).fold(0.0, |needed, (y, weight)| needed.max(y.abs() / weight))
+    }
+
+    fn miss(&self, k: usize, value: f64) -> f64 {
+        (value - clamp(value, self.lower[k], self.upper[k])).abs()
+    }
+
+    /// The violation of each constraint, for all rows `c`.
+    pub fn misses<'a>(&'a self, c: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
+        c[self.rows.clone()].iter().enumerate().map(|(k, &value)| self.miss(k, value))
+    }
+
+    /// Σ wᵢ·`amounts[i]` over the constraints' rows.
+    pub fn weighted(&self, amounts: &[f64]) -> f64 {
+        dot(&self.weights, &amounts[self.rows.clone()])
+    }
+
+    /// The weighted violation of c + `change`.
+    pub fn violation(&self, c: &[f64], change: Option<&[f64]>) -> f64 {
+        let value = |row: usize| c[row] + change.map_or(0.0, |change| change[row]);
+        self.rows.clone().enumerate().map(|(k, row)| self.weights[k] * self.miss(k, value(row))).sum()
+    }
+
+    /// How far each row of c is from where it should be: zero, or the constraint's nearest bound.
+    pub fn distances(&self, c: &[f64]) -> Vec<f64> {
+        let mut distances: Vec<f64> = c.iter().map(|c| c.abs()).collect();
+        for (k, row) in self.rows.clone().enumerate() {
+            let nearest = (c[row] - self.lower[k]).abs().min((c[row] - self.upper[k]).abs());
+            distances[row] = if nearest.is_finite() { nearest } else { 0.0 };
+        }
+        distances
+    }
+}

@@ -1,0 +1,58 @@
+//! Second-order corrections: solve again with c(x + d) − J·d in place of c(x), so that the step
+//! bends with the kinks and valleys that it follows.
+
+use super::Run;
+use crate::knob;
+use proxlin_core::form::Atom;
+
+impl Run<'_> {
+    /// Tries corrections while they help and the ratio is at most `goal`. Leaves the best trial
+    /// point, and returns its ratio.
+    pub fn correct(&mut self, mut ratio: f64, goal: f64) -> f64 {
+        if !self.is_correctable() {
+            return ratio;
+        }
+        let plain_ratio = ratio;
+        self.spare.clone_from(&self.step);
+        for _ in 0..knob("SOC", 3.0) as usize {
+            let (x, c, change) = (self.walk.trial_x.clone(), self.walk.trial_c.clone(), self.walk.trial_change);
+            self.shifted.clear();
+            self.shifted.extend(c.iter().zip(&self.spare.image).map(|(c, image)| c - image));
+            self.solve_convex(true);
+            self.apply_true_curvature(true);
+            if !self.is_modest_correction() || self.walk.try_step(&self.spare.direction, 1.0) >= change {
+                (self.walk.trial_x, self.walk.trial_c, self.walk.trial_change) = (x, c, change);
+                break;
+            }
+            self.uncorrected_ratio = Some(plain_ratio);
+            let (before, now) = (ratio, self.ratio());
+            ratio = now;
+            if now > goal || 1.0 - now > 0.5 * (1.0 - before) {
+                break;
+            }
+        }
+        ratio
+    }
+
+    fn is_correctable(&self) -> bool {
+        let bends = self.walk.loss.terms().iter().any(|term| !matches!(term.atom, Atom::Linear(_)));
+        // A correction cannot undo the curvature of the Lagrangian itself.
+        let promising = (self.step.delta + self.bend) / self.step.model_value > knob("SOCMIN", -1e300);
+        self.settings.corrections && bends && promising && !self.is_in_noise()
+    }
+
+    /// A correction as long as the step is a different step, about which the model knows nothing.
+    fn is_modest_correction(&self) -> bool {
+        let change = self.spare.direction.iter().zip(&self.step.direction).zip(&self.walk.scale);
+        self.norm.of(change.map(|((new, old), scale)| (new - old) / scale)) <= knob("SOCLEN", 1e9) * self.step_norm()
+    }
+
+    pub fn is_corrected(&self) -> bool {
+        self.uncorrected_ratio.is_some()
+    }
+
+    /// Forgets the correction, and returns the ratio of the plain step.
+    pub fn drop_correction(&mut self) -> f64 {
+        self.uncorrected_ratio.take().unwrap_or(f64::NEG_INFINITY)
+    }
+}

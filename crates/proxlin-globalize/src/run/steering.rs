@@ -1,0 +1,96 @@
+//! Choosing the penalty weight, after Byrd, Nocedal and Waltz, "Steering exact penalty methods
+//! for nonlinear programming": raise it until the step wins a fair share of the feasibility that
+//! the model can reach.
+
+use super::Run;
+use super::direction::call_backend;
+use crate::{Status, knob};
+use proxlin_core::form::Atom;
+use proxlin_subproblem::{Accuracy, Norm, Step};
+
+const RISE: f64 = 10.0;
+const MOST_RISES_PER_STEP: usize = 12;
+/// A weight that could fall for ever would void the convergence theory.
+const MOST_REDUCTIONS: usize = 40;
+
+impl Run<'_> {
+    /// Adjusts ρ, solving the convex subproblem again after each rise.
+    pub(super) fn steer(&mut self) {
+        if self.penalty.is_empty() {
+            return;
+        }
+        let now = self.penalty.violation(&self.walk.c, None);
+        let negligible = 1e-9 * (now + self.step_norm().min(1.0)) + self.violation_noise();
+        let left = |run: &Self| run.penalty.violation(&run.walk.c, Some(&run.step.image));
+        let share = knob("SHARE", 0.1);
+        let mut goal = negligible;
+        if left(self) > negligible {
+            let reachable = self.least_violation(self.norm, self.radius).map_or(now, |step| self.penalty.violation(&self.walk.c, Some(&step.image)));
+            if reachable > negligible || knob("STRICT", 1.0) == 0.0 {
+                goal += now - share * (now - reachable).max(0.0);
+            }
+        }
+        for rises in 0..MOST_RISES_PER_STEP {
+            let won = now - left(self);
+            let pays = won <= negligible || -self.step.model_value >= 0.1 * self.penalty.rho() * won;
+            if left(self) <= goal && pays {
+                if rises == 0 && left(self) <= negligible {
+                    self.relax_penalty();
+                }
+                return;
+            }
+            if self.raise_penalty().is_err() {
+                return;
+            }
+            self.solve_convex(false);
+        }
+    }
+
+    /// A weight far above the multipliers magnifies the curvature of the constraints and their
+    /// rounding, and so forces short steps.
+    fn relax_penalty(&mut self) {
+        let needed = self.penalty.needed_rho(&self.step.multipliers);
+        let excess = knob("EXCESS", 100.0);
+        if self.penalty_reductions < MOST_REDUCTIONS && needed > 0.0 && self.penalty.rho() > excess * needed && self.visit.rejections == 0 {
+            self.penalty_reductions += 1;
+            self.change_penalty(1.0 / RISE);
+            self.solve_convex(false);
+        }
+    }
+
+    pub(super) fn raise_penalty(&mut self) -> Result<(), Status> {
+        if self.change_penalty(RISE) { Ok(()) } else { Err(Status::Stalled) }
+    }
+
+    fn change_penalty(&mut self, factor: f64) -> bool {
+        if !self.penalty.rescale(factor, &mut self.walk) {
+            return false;
+        }
+        (self.visit.stationarity, self.visit.measured) = (None, false);
+        if let Some(rounding) = &mut self.visit.rounding {
+            rounding.weigh(&self.walk);
+        }
+        true
+    }
+
+    /// The rounding level of the weighted violation.
+    pub(super) fn violation_noise(&mut self) -> f64 {
+        self.estimate_rounding();
+        self.visit.rounding.as_ref().map_or(0.0, |rounding| self.penalty.weighted(&rounding.errors))
+    }
+
+    /// The step that minimizes the model of the penalty alone.
+    pub(super) fn least_violation(&mut self, norm: Norm, radius: f64) -> Option<Step> {
+        // A user's function may hide a set, so it is kept, with too little weight to matter.
+        let opaque = self.walk.regularizer.terms().iter().any(|term| matches!(term.atom, Atom::Custom { .. }));
+        let (loss, domain) = (self.penalty.alone()?, self.walk.regularizer.scaled(if opaque { 1e-12 } else { 0.0 }).ok()?);
+        let mut subproblem = self.walk.subproblem(norm, radius);
+        (subproblem.loss, subproblem.regularizer) = (&loss, &domain);
+        (subproblem.accuracy, subproblem.deadline) = (Accuracy::EXACT, self.deadline);
+        let mut step = Step::zero(&subproblem);
+        call_backend(self.backend, &subproblem, &mut step);
+        step.lower_bound = subproblem.lower_bound(&mut step);
+        self.walk.maps.evaluations.subproblems += 1;
+        Some(step)
+    }
+}

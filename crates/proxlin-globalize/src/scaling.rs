@@ -1,0 +1,120 @@
+//! The unit in which each variable's steps are measured.
+//!
+//! It is the variable's own recent size. A variable at zero has none, and borrows the distance
+//! over which it changes some part of c as much as that part is large. Both follow a change of
+//! units, so the iterates do too.
+
+use crate::knob;
+use crate::rounding::row_reach;
+use crate::walk::Walk;
+use proxlin_core::Jacobian;
+use proxlin_core::kernels::norm2;
+use std::ops::Range;
+
+/// Keeps products of a scale with the radius and with derivatives in range.
+const LIMITS: (f64, f64) = (1e-150, 1e150);
+
+pub(crate) struct Scaling {
+    automatic: bool,
+    /// Variables that have been zero and without effect so far, whose unit is a mere 1.
+    unknown: Vec<usize>,
+    /// The first known unit of each variable.
+    pub first: Vec<f64>,
+}
+
+/// The groups of rows that share a unit: each term of the loss, and each constraint.
+fn row_groups(walk: &Walk<'_>) -> Vec<Range<usize>> {
+    let residuals = walk.maps.residual_rows();
+    let terms = walk.loss.terms().iter().filter_map(|term| term.entries.as_range()).filter(|rows| rows.start < residuals);
+    terms.chain((residuals..walk.c.len()).map(|row| row..row + 1)).collect()
+}
+
+/// How far each variable must move to change some group of rows by that group's size, where
+/// `sizes` has the size of each row; +∞ if it changes none.
+pub(crate) fn natural_lengths(walk: &Walk<'_>, sizes: &[f64]) -> Vec<f64> {
+    let n = walk.x.len();
+    let mut lengths = vec![f64::INFINITY; n];
+    let mut squares = vec![0.0; n];
+    for rows in row_groups(walk) {
+        let size = norm2(&sizes[rows.clone()]);
+        let mut offer = |j: usize, effect: f64| {
+            if size > 0.0 && effect > 0.0 {
+                lengths[j] = lengths[j].min(size / effect);
+            }
+        };
+        match &walk.jacobian {
+            Jacobian::Dense(matrix) => (0..n).for_each(|j| offer(j, norm2(&matrix.column(j)[rows.clone()]))),
+            Jacobian::Sparse(matrix) => {
+                let span = matrix.row_starts()[rows.start]..matrix.row_starts()[rows.end];
+                let columns = &matrix.column_indices()[span.clone()];
+                columns.iter().zip(&matrix.values()[span]).for_each(|(&j, a)| squares[j] += a * a);
+                columns.iter().for_each(|&j| offer(j, std::mem::take(&mut squares[j]).sqrt()));
+            }
+            _ => {}
+        }
+    }
+    lengths
+}
+
+/// An operator's columns cannot be read, so all variables share one unit.
+fn common_unit(walk: &Walk<'_>, sizes: &[f64]) -> f64 {
+    let own = norm2(&walk.x) / (walk.x.len() as f64).sqrt();
+    let natural = || norm2(sizes) / norm2(&row_reach(&walk.jacobian, &vec![1.0; walk.x.len()]));
+    [own].into_iter().chain(std::iter::once_with(natural)).find(|unit| unit.is_normal()).unwrap_or(1.0)
+}
+
+impl Scaling {
+    /// `distances` says how far each row of c is from where it should be.
+    pub fn start(walk: &mut Walk<'_>, automatic: bool, distances: impl Fn(&Walk<'_>) -> Vec<f64>) -> Self {
+        let mut scaling = Self { automatic, unknown: Vec::new(), first: Vec::new() };
+        if automatic && walk.jacobian.values().is_none() {
+            let unit = common_unit(walk, &distances(walk));
+            walk.scale.iter_mut().zip(&walk.x).for_each(|(scale, x)| *scale = unit.max(x.abs()));
+            scaling.automatic = false;
+        } else if automatic {
+            scaling.unknown = (0..walk.x.len()).filter(|&j| walk.x[j] == 0.0).collect();
+            walk.scale.iter_mut().zip(&walk.x).filter(|(_, x)| **x != 0.0).for_each(|(scale, x)| *scale = x.abs().clamp(LIMITS.0, LIMITS.1));
+        }
+        scaling.first.clone_from(&walk.scale);
+        scaling.find_unknown(walk, distances);
+        scaling
+    }
+
+    fn find_unknown(&mut self, walk: &mut Walk<'_>, distances: impl Fn(&Walk<'_>) -> Vec<f64>) {
+        if self.unknown.is_empty() {
+            return;
+        }
+        let mut sizes = row_reach(&walk.jacobian, &walk.x);
+        let own = knob("ZREACH", 1.0);
+        sizes.iter_mut().zip(distances(walk)).for_each(|(size, distance)| *size = own * *size + distance);
+        let lengths = natural_lengths(walk, &sizes);
+        self.unknown.retain(|&j| {
+            let length = (knob("ZFAC", 1.0) * lengths[j]).min(walk.upper[j] - walk.lower[j]);
+            let length = if knob("ZONE", 0.0) > 0.0 { 1.0 } else { length };
+            if length.is_normal() {
+                walk.scale[j] = length.clamp(LIMITS.0, LIMITS.1);
+                self.first[j] = walk.scale[j];
+            }
+            !length.is_normal() && walk.x[j] == 0.0
+        });
+    }
+
+    /// Follows an accepted step.
+    pub fn update(&mut self, walk: &mut Walk<'_>, distances: impl Fn(&Walk<'_>) -> Vec<f64>) {
+        if !self.automatic {
+            return;
+        }
+        self.find_unknown(walk, distances);
+        let (decay, floor) = (knob("DECAY", 0.5), knob("FLOOR", 0.0));
+        for (j, scale) in walk.scale.iter_mut().enumerate() {
+            // The memory lets a variable cross zero; one that rests there keeps its unit.
+            if walk.x[j] != 0.0 {
+                *scale = walk.x[j].abs().max(decay * *scale).max(floor * self.first[j]).clamp(LIMITS.0, LIMITS.1);
+            }
+        }
+    }
+
+    pub fn is_automatic(&self) -> bool {
+        self.automatic
+    }
+}

@@ -1,0 +1,57 @@
+//! The backend that picks another by the structure of the subproblem.
+
+use crate::BackendChoice;
+use proxlin_subproblem::{Backend, BackendError, Norm, Step, Subproblem};
+
+/// From the fastest to the most general.
+const PREFERENCE: [BackendChoice; 3] = [BackendChoice::Structured, BackendChoice::Clarabel, BackendChoice::Prox];
+
+pub(crate) struct Auto {
+    candidates: Vec<Box<dyn Backend>>,
+    /// The candidate that took the run's first subproblem.
+    chosen: Option<usize>,
+}
+
+impl Default for Auto {
+    fn default() -> Self {
+        Self { candidates: PREFERENCE.into_iter().filter_map(|choice| choice.create().ok()).collect(), chosen: None }
+    }
+}
+
+impl Auto {
+    fn pick(&self, subproblem: &Subproblem<'_>) -> Result<usize, BackendError> {
+        let mut refusal = BackendError::Failed("no backend is compiled in".into());
+        for (index, candidate) in self.candidates.iter().enumerate() {
+            match candidate.check(subproblem) {
+                Ok(()) => return Ok(index),
+                Err(error) => refusal = error,
+            }
+        }
+        Err(refusal)
+    }
+}
+
+impl Backend for Auto {
+    fn name(&self) -> &'static str {
+        self.chosen.map_or("auto", |index| self.candidates[index].name())
+    }
+
+    fn check(&self, subproblem: &Subproblem<'_>) -> Result<(), BackendError> {
+        self.pick(subproblem).map(drop)
+    }
+
+    fn preferred_norm(&self, subproblem: &Subproblem<'_>) -> Norm {
+        self.pick(subproblem).map_or(Norm::Infinity, |index| self.candidates[index].preferred_norm(subproblem))
+    }
+
+    fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {
+        let index = self.pick(subproblem)?;
+        self.chosen.get_or_insert(index);
+        self.candidates[index].solve(subproblem, step)
+    }
+
+    fn reset(&mut self) {
+        self.chosen = None;
+        self.candidates.iter_mut().for_each(|candidate| candidate.reset());
+    }
+}

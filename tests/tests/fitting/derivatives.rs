@@ -1,0 +1,42 @@
+use proxlin::derivatives::check_jacobian;
+use proxlin::{FnMap, SmoothMap, SparseMatrix, auto_map};
+
+#[test]
+fn automatic_derivatives_match_closed_forms() {
+    let map = auto_map!(2, 2, |x, c| {
+        c[0] = x[0] * x[0] * x[1];
+        c[1] = x[1].powi(3);
+    });
+    let (mut jacobian, mut hessian) = (map.new_jacobian(), map.new_hessian().unwrap());
+    map.jacobian(&[2.0, 3.0], &mut jacobian).unwrap();
+    map.hessian(&[2.0, 3.0], &[1.0, 0.5], &mut hessian).unwrap();
+    assert_eq!(jacobian.values().unwrap(), [12.0, 0.0, 4.0, 27.0]);
+    assert_eq!(hessian.values(), [6.0, 4.0, 4.0, 9.0]);
+    assert_eq!(check_jacobian(&map, &[0.3, -1.7]).unwrap(), []);
+}
+
+#[test]
+fn a_root_of_zero_data_has_a_derivative() {
+    let times = [0.0, 4.0];
+    let map = auto_map!(1, 2, |x, c| (0..2)
+        .for_each(|i| c[i] = (x[0] * times[i]).sqrt()));
+    let mut jacobian = map.new_jacobian();
+    map.jacobian(&[1.0], &mut jacobian).unwrap();
+    assert_eq!(jacobian.values().unwrap(), [0.0, 1.0]);
+}
+
+#[test]
+fn the_checker_names_an_entry_missing_from_a_pattern() {
+    let pattern = SparseMatrix::from_triplets(2, 2, [(0, 0, 1.0), (1, 1, 1.0)]).unwrap();
+    let map = FnMap::new(2, 2, |x, c| c.copy_from_slice(&[x[0], x[1] + 0.01 * x[0]]))
+        .with_sparse_jacobian(pattern, |_, _| {});
+    let wrong = check_jacobian(&map, &[1.0, 2.0]).unwrap();
+    assert_eq!(
+        wrong
+            .iter()
+            .map(|entry| (entry.row, entry.column))
+            .collect::<Vec<_>>(),
+        [(1, 0)]
+    );
+    assert!(check_jacobian(&map, &[1.0]).is_err());
+}

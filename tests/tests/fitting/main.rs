@@ -1,0 +1,5 @@
+//! Fit statistics and derivatives, against closed forms, certified values and simulation.
+
+mod derivatives;
+mod nist;
+mod statistics;

@@ -1,0 +1,152 @@
+use proxlin::prelude::*;
+use proxlin::statistics::{Estimator, Statistics, StatisticsError, Uncertainty};
+use rand::{RngExt, SeedableRng, rngs::StdRng};
+use rand_distr::StandardNormal;
+
+const INFINITY: f64 = f64::INFINITY;
+const OBSERVED: [f64; 4] = [1.0, 2.0, 4.0, 5.0];
+
+/// Residuals of `model(parameters, t)` at t = 0, 1, 2, 3.
+fn map(n: usize, model: fn(&[f64], f64) -> f64) -> FnMap<'static> {
+    FnMap::new(n, 4, move |x, c| {
+        (0..4).for_each(|i| c[i] = model(x, i as f64) - OBSERVED[i])
+    })
+}
+
+fn line() -> FnMap<'static> {
+    map(2, |x, t| x[0] + x[1] * t)
+}
+
+fn fit(problem: &Problem<'_>) -> Result<Statistics, StatisticsError> {
+    let solution = Solver::new().solve(problem, &vec![1.0; problem.map().inputs()])?;
+    Statistics::new(problem, &solution.x, Estimator::for_problem(problem))
+}
+
+#[track_caller]
+fn assert_near(found: Option<f64>, expected: f64) {
+    assert!(
+        (found.unwrap() - expected).abs() < 1e-7,
+        "{found:?} is not {expected}"
+    );
+}
+
+#[test]
+fn a_line_has_the_textbook_covariance() {
+    // The residual variance is 0.1, and (JᵀJ)⁻¹ is [0.7, −0.3; −0.3, 0.2].
+    for problem in [
+        Problem::new(line(), Squared),
+        Problem::new(line(), Squared.weight(9.0).unwrap()),
+        Problem::new(line(), Norm2),
+    ] {
+        let statistics = fit(&problem).unwrap();
+        assert_eq!(statistics.degrees_of_freedom, 2);
+        assert_near(statistics.covariance(0, 0), 0.07);
+        assert_near(statistics.standard_errors()[1], 0.02_f64.sqrt());
+        assert_near(statistics.correlation(0, 1), -0.3 / 0.14_f64.sqrt());
+    }
+    let known = Statistics::new(
+        &Problem::new(line(), Squared),
+        &[0.9, 1.4],
+        Estimator::KnownErrors,
+    );
+    assert_near(known.unwrap().covariance(1, 1), 0.2);
+}
+
+#[test]
+fn parameters_without_an_error_say_why() {
+    let bounded = |lower, upper| {
+        fit(&Problem::new(line(), Squared).bounds([-INFINITY, lower], [INFINITY, upper])).unwrap()
+    };
+    assert_eq!(bounded(1.0, 1.0).parameters[1], Uncertainty::Fixed);
+    assert_eq!(bounded(0.0, 1.0).parameters[1], Uncertainty::AtBound);
+    assert_near(bounded(0.0, 1.0).covariance(0, 0), 1.0 / 12.0);
+
+    let redundant = fit(&Problem::new(
+        map(4, |x, t| x[0] * x[1] + x[2] * t),
+        Squared,
+    ))
+    .unwrap();
+    assert_eq!(
+        [0, 1, 3].map(|j| redundant.parameters[j]),
+        [Uncertainty::Unidentifiable; 3]
+    );
+    assert_near(redundant.covariance(2, 2), 0.02);
+    assert_eq!(redundant.covariance(0, 2), None);
+
+    let cubic = map(4, |x, t| x[0] + t * (x[1] + t * (x[2] + t * x[3])));
+    assert_eq!(
+        fit(&Problem::new(cubic, Squared)).unwrap().parameters,
+        [Uncertainty::TooFewData; 4]
+    );
+    let lasso = fit(&Problem::new(line(), Squared).regularizer(L1.weight(5.0).unwrap())).unwrap();
+    assert_eq!(lasso.parameters[0], Uncertainty::AtKink);
+}
+
+#[test]
+fn estimators_refuse_what_they_are_not_valid_for() {
+    assert!(matches!(
+        fit(&Problem::new(line(), Linf)),
+        Err(StatisticsError::Unsupported(_))
+    ));
+    let robust = |estimator| Statistics::new(&Problem::new(line(), L1), &[1.0, 1.0], estimator);
+    assert!(matches!(
+        robust(Estimator::LeastSquares),
+        Err(StatisticsError::NotLeastSquares)
+    ));
+    assert!(matches!(
+        robust(Estimator::Bootstrap {
+            samples: 1,
+            seed: 0
+        }),
+        Err(StatisticsError::Invalid(_))
+    ));
+}
+
+#[test]
+fn the_bootstrap_depends_on_the_seed_alone() {
+    let problem = Problem::new(line(), L1);
+    let errors = |threads, seed| {
+        let estimator = Estimator::Bootstrap { samples: 50, seed };
+        Statistics::with_solver(
+            &Solver::new().threads(threads),
+            &problem,
+            &[1.0, 4.0 / 3.0],
+            estimator,
+        )
+        .unwrap()
+        .standard_errors()
+    };
+    assert_eq!(errors(1, 7), errors(2, 7));
+    assert_ne!(errors(1, 7), errors(1, 8));
+}
+
+#[test]
+fn intervals_of_an_l1_fit_cover_the_truth() {
+    let (truth, trials, mut covered) = ([5.0, 0.7], 200, [0; 2]);
+    let decay = |t: f64, p: &[f64]| p[0] * (-p[1] * t).exp();
+    let t: Vec<f64> = (0..80).map(|i| 0.04 * f64::from(i)).collect();
+    let mut random = StdRng::seed_from_u64(1);
+    for seed in 0..trials {
+        let mut noise = || {
+            random.sample::<f64, _>(StandardNormal)
+                * if random.random_bool(0.1) { 1.0 } else { 0.1 }
+        };
+        let y: Vec<f64> = t.iter().map(|&t| decay(t, &truth) + noise()).collect();
+        let fit = proxlin::curve_fit(decay, &t, &y, &[4.0, 1.0], L1).unwrap();
+        let statistics = Statistics::new(
+            &fit.problem,
+            &fit.solution.x,
+            Estimator::Bootstrap { samples: 60, seed },
+        )
+        .unwrap();
+        for (j, error) in statistics.standard_errors().into_iter().enumerate() {
+            covered[j] += u64::from((fit.solution.x[j] - truth[j]).abs() <= 1.96 * error.unwrap());
+        }
+    }
+    println!("covered of {trials}: {covered:?}");
+    assert!(
+        covered
+            .iter()
+            .all(|count| (90 * trials..=98 * trials).contains(&(100 * count)))
+    );
+}
