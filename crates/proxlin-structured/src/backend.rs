@@ -1,4 +1,5 @@
 use crate::direct::Direct;
+use crate::screening::{Columns, Rows};
 use crate::squares::{Squares, is_least_squares};
 use proxlin_core::Jacobian;
 use proxlin_core::form::{Atom, Plq};
@@ -12,6 +13,7 @@ const NAME: &str = "structured";
 #[derive(Default)]
 pub struct Structured {
     squares: Squares,
+    rows: Rows,
     direct: Direct,
 }
 
@@ -88,7 +90,7 @@ impl Backend for Structured {
     }
 
     fn preferred_norm(&self, subproblem: &Subproblem<'_>) -> Norm {
-        if is_bounded_least_squares(subproblem) {
+        if matches!(subproblem.jacobian, Jacobian::Dense(_)) && is_bounded_least_squares(subproblem) {
             Norm::Two
         } else {
             Norm::Infinity
@@ -107,7 +109,12 @@ impl Backend for Structured {
         {
             return Ok(());
         }
-        self.direct.solve(subproblem, step);
+        if Rows::suited(subproblem).is_some() {
+            self.rows.solve(subproblem, &vec![0.0; subproblem.point.len()], &mut self.direct, step)?;
+        } else if !Columns::solve(subproblem, &mut self.direct, step)? {
+            self.direct.solve(subproblem, &[], step);
+            subproblem.assess(step);
+        }
         Ok(())
     }
 

@@ -24,6 +24,7 @@ pub struct Step {
     pub lower_bound: f64,
     /// The backend's own iterations, for reports.
     pub iterations: usize,
+    pub(crate) assessed: Assessed,
     pub(crate) scratch: Vec<f64>,
     pub(crate) gradient: Vec<f64>,
 }
@@ -41,4 +42,12 @@ impl Step {
             ..Self::default()
         }
     }
+}
+
+/// What the last assessment saw and found, which a backend cannot write to.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Assessed {
+    /// The addresses of the subproblem's data, and the bits of its radius and of the two values.
+    pub marks: [u64; 10],
+    pub direction: Vec<f64>,
 }

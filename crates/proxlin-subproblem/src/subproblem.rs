@@ -1,4 +1,4 @@
-use crate::Step;
+use crate::{Backend, BackendError, Step};
 use proxlin_core::form::{Form, Term};
 use proxlin_core::kernels::{all_finite, clamp};
 use proxlin_core::{Error, Jacobian, Linearization, SymmetricMatrix};
@@ -256,6 +256,30 @@ impl<'a> Subproblem<'a> {
             + self
                 .hessian
                 .map_or(0.0, |hessian| 0.5 * hessian.quadratic_form(&step.direction));
+        step.assessed.marks = self.marks(step);
+        step.assessed.direction.clone_from(&step.direction);
+    }
+
+    fn marks(&self, step: &Step) -> [u64; 10] {
+        fn address<T: ?Sized>(data: &T) -> u64 {
+            std::ptr::from_ref(data).addr() as u64
+        }
+        [
+            address(self.point), address(self.residuals), address(self.jacobian), address(self.loss), address(self.regularizer),
+            self.hessian.map_or(0, address), address(self.ball.scale), self.ball.radius.to_bits(), step.delta.to_bits(), step.model_value.to_bits(),
+        ]
+    }
+
+    /// Solves with `backend`, and trusts none of its numbers: the model value is computed from
+    /// the direction, unless the backend has just had that done.
+    pub fn solve_with(&self, backend: &mut dyn Backend, step: &mut Step) -> Result<(), BackendError> {
+        step.assessed.marks = Default::default();
+        backend.solve(self, step)?;
+        self.check_sizes(step)?;
+        if step.assessed.marks != self.marks(step) || step.assessed.direction != step.direction || step.image.len() != self.residuals.len() {
+            self.assess_direction(step);
+        }
+        Ok(())
     }
 
     fn restore_feasibility(&self, step: &mut Step) -> Result<(), Error> {

@@ -12,13 +12,8 @@ const LINEAR_RADIUS: f64 = 1.5;
 
 /// Solves into `step`. A breakdown leaves the zero step, which proves nothing.
 pub(super) fn call_backend(backend: &mut dyn Backend, subproblem: &Subproblem<'_>, step: &mut Step) {
-    let before = step.direction.len();
-    let sound = before == subproblem.point.len() && backend.solve(subproblem, step).is_ok() && subproblem.check_sizes(step).is_ok();
-    if !sound {
+    if step.direction.len() != subproblem.point.len() || subproblem.solve_with(backend, step).is_err() {
         *step = Step::zero(subproblem);
-    } else {
-        // Trust no solver's word.
-        subproblem.assess_direction(step);
     }
 }
 

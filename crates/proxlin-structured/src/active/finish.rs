@@ -80,8 +80,9 @@ impl ActiveSet {
         matters
     }
 
-    /// The pinned rows' multipliers cancel the gradient; a second round refines them.
-    pub(super) fn write_multipliers(&mut self, model: &Model, multipliers: &mut Vec<f64>) {
+    /// The pinned rows' multipliers cancel the gradient; a second round refines them. Returns
+    /// whether they are in their ranges, which rounding can hide at a nearly singular vertex.
+    pub(super) fn write_multipliers(&mut self, model: &Model, multipliers: &mut Vec<f64>) -> bool {
         multipliers.clone_from(&self.slopes);
         self.direction.clone_from(&self.gradient);
         for _ in 0..2 {
@@ -98,15 +99,15 @@ impl ActiveSet {
                 }
             }
         }
+        let mut are_in_range = true;
         for (pin, _) in self.basis.pinned() {
             if let Pin::Row(row) = pin {
-                multipliers[row] = clamp(
-                    multipliers[row],
-                    model.ramps.get(row).low,
-                    model.ramps.get(row).high,
-                );
+                let (ramp, y) = (model.ramps.get(row), multipliers[row]);
+                multipliers[row] = clamp(y, ramp.low, ramp.high);
+                are_in_range &= (y - multipliers[row]).abs() <= 0.1 * (ramp.high - ramp.low);
             }
         }
+        are_in_range
     }
 
     /// Moves to a shorter minimizer, if there are several. The multipliers hold for all of them.
@@ -124,21 +125,28 @@ impl ActiveSet {
                 self.face.is_current = false;
             }
         }
-        let mut moved = false;
+        let mut minimizer = None;
         while self.basis.free > 0
             && self
                 .face
                 .shorten(model, &self.basis, &self.point, &mut self.direction)
         {
             let free = self.basis.free;
+            minimizer.get_or_insert_with(|| self.point.clone());
             self.advance(model, None);
-            moved = true;
             if self.basis.free == free {
                 break;
             }
         }
-        if moved {
-            self.project(model);
+        let Some(minimizer) = minimizer else { return };
+        self.project(model);
+        // A ramp right at the end of its curved part can make a direction look flat.
+        let mut value = |u: &[f64]| {
+            model.apply(u, &mut self.rates);
+            model.value(u, &self.rates, &mut self.scratch)
+        };
+        if value(&self.point) > (1.0 - 1e-13) * value(&minimizer) {
+            self.point = minimizer;
         }
     }
 

@@ -11,12 +11,10 @@ use std::ops::Range;
 const INFINITY: f64 = f64::INFINITY;
 /// With this many variables, dense algebra wins whatever the pattern.
 const ALWAYS_DENSE: usize = 32;
-/// With this many, it wins unless there are many rows.
-const OFTEN_DENSE: usize = 64;
 
 impl Model {
     /// Rebuilds the model. A Euclidean ball is left to the caller: this is the box around it.
-    pub fn lower(&mut self, subproblem: &Subproblem<'_>) {
+    pub fn lower(&mut self, subproblem: &Subproblem<'_>, may_be_sparse: bool) {
         let ball = &subproblem.ball;
         assign(
             &mut self.units,
@@ -36,7 +34,7 @@ impl Model {
             self.add_one_norm_ball();
         }
         self.add_separable_terms(subproblem);
-        let is_sparse = self.suits_sparse(subproblem) && self.steps() == 0;
+        let is_sparse = may_be_sparse && self.suits_sparse(subproblem);
         self.fill_matrix(subproblem.jacobian, is_sparse);
         self.fill_hessian(subproblem.hessian, is_sparse);
     }
@@ -237,7 +235,7 @@ impl Model {
 
     fn suits_sparse(&self, subproblem: &Subproblem<'_>) -> bool {
         let (n, rows) = (self.variables(), self.ramps.len() - self.singles.len());
-        if n <= ALWAYS_DENSE || n <= OFTEN_DENSE && rows <= 8 * n {
+        if n <= ALWAYS_DENSE {
             return false;
         }
         let loss_rows = rows - self.layout.extras.len();
@@ -246,8 +244,7 @@ impl Model {
         let is_thin = 6 * (loss_rows * per_row + self.layout.entries.len()) < rows * n;
         match subproblem.hessian {
             Some(SymmetricMatrix::Dense(_)) => is_thin && rows > 8 * n,
-            Some(_) => is_thin || 8 * rows < n,
-            None => is_thin,
+            _ => is_thin || 4 * rows < n,
         }
     }
 

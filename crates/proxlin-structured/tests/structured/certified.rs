@@ -4,9 +4,8 @@ use proxlin_subproblem::Step;
 
 /// Solves each case cold, and then warm after a change of the residuals and the radius.
 fn assert_gaps_close(seeds: u64, tolerance: f64, shape: impl Fn(u64) -> Shape) {
-    let seeds = seeds * std::env::var("MORE").map_or(1, |more| more.parse().unwrap());
     let mut open = Vec::new();
-    for seed in 0..seeds {
+    for seed in std::env::var("SEED").map_or(0..seeds, |s| s.parse().unwrap()..s.parse::<u64>().unwrap() + 1) {
         let (mut case, mut backend) = (Case::new(seed, shape(seed)), Structured::new());
         let mut step = Step::zero(&case.subproblem());
         for round in ["cold", "warm"] {
@@ -42,4 +41,19 @@ fn small_subproblems() {
 #[test]
 fn medium_subproblems() {
     assert_gaps_close(90, 1e-11, |seed| Shape::varied(seed, 200, 60, None));
+}
+
+#[test]
+fn sparse_subproblems() {
+    assert_gaps_close(120, 1e-9, |seed| Shape { columns: 250, ..Shape::varied(seed, 600, 250, Some(4)) });
+}
+
+#[test]
+fn tall_subproblems() {
+    assert_gaps_close(120, 1e-11, |seed| Shape::varied(seed, 20_000, 6, None));
+}
+
+#[test]
+fn wide_subproblems() {
+    assert_gaps_close(30, 1e-9, |seed| Shape { columns: 220, ..Shape::varied(seed, 40, 220, None) });
 }

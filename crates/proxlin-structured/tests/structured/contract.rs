@@ -1,0 +1,12 @@
+//! The contract that all backends share.
+
+use proxlin_structured::Structured;
+use proxlin_subproblem::contract::Contract;
+
+#[test]
+fn keeps_the_contract() {
+    match Contract::default().verify(&mut Structured::default()) {
+        Ok(taken) => assert!(taken >= 500, "only {taken} cases were taken"),
+        Err(violations) => panic!("{violations}"),
+    }
+}
