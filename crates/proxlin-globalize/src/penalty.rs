@@ -4,7 +4,7 @@ use crate::knob;
 use crate::rounding::row_reach;
 use crate::walk::Walk;
 use proxlin_core::form::{Atom, Form, Plq};
-use proxlin_core::kernels::{clamp, dot};
+use proxlin_core::kernels::{clamp, lane_sum};
 use proxlin_core::{Error, Problem};
 use std::ops::Range;
 
@@ -108,9 +108,9 @@ impl Penalty {
         c[self.rows.clone()].iter().enumerate().map(|(k, &value)| self.miss(k, value))
     }
 
-    /// Σ wᵢ·`amounts[i]` over the constraints' rows.
+    /// Σ wᵢ·|`amounts[i]`| over the constraints' rows.
     pub fn weighted(&self, amounts: &[f64]) -> f64 {
-        dot(&self.weights, &amounts[self.rows.clone()])
+        lane_sum(&self.weights, &amounts[self.rows.clone()], |weight, amount| weight * amount.abs())
     }
 
     /// The weighted violation of c + `change`.

@@ -1,7 +1,8 @@
 //! How much of a change in f, or of a slope, may be nothing but rounding.
 
 use crate::walk::Walk;
-use proxlin_core::kernels::{dot, for_each_chunk, lane_sum, max_abs, vectorized};
+use proxlin_core::form::{Atom, Plq, Term};
+use proxlin_core::kernels::{CHUNK, axpy, fold_chunks, for_each_chunk, lane_sum, vectorized};
 use proxlin_core::{Jacobian, SymmetricMatrix};
 
 /// Rounding errors of a few operations add up.
@@ -39,34 +40,53 @@ pub(crate) fn row_reach(jacobian: &Jacobian, size: &[f64]) -> Vec<f64> {
     reach
 }
 
+/// Σᵢ |Jᵢⱼ·yᵢ| for each column; for an operator, an even share of a sample.
+fn column_reach(jacobian: &Jacobian, y: &[f64], scale: &[f64]) -> Vec<f64> {
+    let mut reach = vec![0.0; scale.len()];
+    match jacobian {
+        Jacobian::Dense(matrix) if y.len() <= CHUNK => reach.iter_mut().enumerate().for_each(|(j, reach)| *reach = lane_sum(matrix.column(j), y, |a, y| (a * y).abs())),
+        Jacobian::Dense(matrix) => {
+            let sums = |rows: std::ops::Range<usize>| (0..scale.len()).map(|j| lane_sum(&matrix.column(j)[rows.clone()], &y[rows.clone()], |a, y| (a * y).abs())).collect::<Vec<_>>();
+            fold_chunks(y.len(), sums, |part| axpy(1.0, &part, &mut reach));
+        }
+        Jacobian::Sparse(matrix) => matrix.triplets().for_each(|(i, j, a)| reach[j] += (a * y[i]).abs()),
+        _ => {
+            let share = lane_sum(y, &row_reach(jacobian, scale), |y, reach| y.abs() * reach) / scale.len() as f64;
+            reach.iter_mut().zip(scale).for_each(|(reach, scale)| *reach = share / scale);
+        }
+    }
+    reach
+}
+
 /// The rounding level at one point.
 pub(crate) struct Rounding {
-    /// The error of each entry of c.
+    /// The error of each entry of c, with the sign of that entry.
     pub errors: Vec<f64>,
     /// The error of f.
     pub value: f64,
-    /// How far each entry of c moves when the variables move by their own size.
-    reach: Vec<f64>,
     size: Vec<f64>,
 }
 
 impl Rounding {
     /// The level if each variable is known to the last digit of `size`.
     pub fn estimate(walk: &Walk<'_>, size: &[f64]) -> Self {
-        let reach = row_reach(&walk.jacobian, size);
-        let errors = reach.iter().zip(&walk.c).map(|(reach, c)| UNIT * (reach + c.abs())).collect();
-        let mut rounding = Self { errors, value: 0.0, reach, size: size.to_vec() };
+        let mut errors = row_reach(&walk.jacobian, size);
+        for_each_chunk(&mut errors, |rows, errors| errors.iter_mut().zip(&walk.c[rows]).for_each(|(error, c)| *error = (UNIT * (*error + c.abs())).copysign(*c)));
+        let mut rounding = Self { errors, value: 0.0, size: size.to_vec() };
         rounding.weigh(walk);
         rounding
     }
 
     /// Recomputes the error of f from those of c, as after a change of the penalty.
     pub fn weigh(&mut self, walk: &Walk<'_>) {
-        let mut shift: Vec<f64> = self.errors.iter().zip(&walk.c).map(|(error, c)| error.copysign(*c)).collect();
-        let outward = walk.loss.change(&walk.c, &shift).abs();
-        shift.iter_mut().for_each(|shift| *shift = -*shift);
-        let signed = outward.max(walk.loss.change(&walk.c, &shift).abs());
-        let loss = signed.max(walk.loss.change(&walk.c, &self.errors).abs());
+        // A norm or a loss that is least at zero rises most outwards; others may in any direction.
+        let is_centred = |term: &Term| matches!(term.atom, Atom::Uniform(Plq { lower: 0.0, upper: 0.0, .. }) | Atom::Norm2(_) | Atom::Max { absolute: true, .. });
+        let mut loss = walk.loss.change(&walk.c, &self.errors).abs();
+        if !walk.loss.terms().iter().all(is_centred) {
+            for shift in [|error: &f64| -error, |error: &f64| error.abs(), |error: &f64| -error.abs()] {
+                loss = loss.max(walk.loss.change(&walk.c, &self.errors.iter().map(shift).collect::<Vec<_>>()).abs());
+            }
+        }
         let value = loss + UNIT * walk.regularizer.value(&walk.x).abs();
         self.value = if value.is_finite() { value } else { 0.0 };
     }
@@ -85,7 +105,7 @@ impl Rounding {
                 let middle = walk.trial_c.clone();
                 if walk.try_step(&direction, 2.0).is_finite() {
                     for (i, error) in self.errors.iter_mut().enumerate() {
-                        *error = error.max((walk.trial_c[i] - middle[i] - (middle[i] - walk.c[i])).abs());
+                        *error = error.abs().max((walk.trial_c[i] - middle[i] - (middle[i] - walk.c[i])).abs()).copysign(*error);
                     }
                 }
             }
@@ -93,17 +113,14 @@ impl Rounding {
         self.weigh(walk);
     }
 
-    /// The error of the stationarity measure: that of f, that of the slope Jᵀy, and the slope
-    /// that curvature makes of the last digit of x.
-    pub fn stationarity(&self, walk: &Walk<'_>, multipliers: &[f64], hessian: Option<&SymmetricMatrix>) -> f64 {
-        let own = walk.scale.iter().zip(&self.size).all(|(scale, size)| *scale <= 2.0 * size);
-        let scaled = if own { None } else { Some(row_reach(&walk.jacobian, &walk.scale)) };
-        let slope = lane_sum(multipliers, scaled.as_ref().unwrap_or(&self.reach), |y, reach| y.abs() * reach);
-        let mut bend = vec![0.0; walk.x.len()];
-        if let Some(hessian) = hessian {
-            hessian.for_each_entry(|i, j, entry| bend[i] += entry.abs() * self.size[j]);
-        }
-        let level = self.value + walk.maps.jacobian_accuracy().max(UNIT) * slope + UNIT * dot(&bend, &walk.scale);
-        if level.is_finite() && max_abs(multipliers).is_finite() { level } else { 0.0 }
+/// The error of each variable's slope: that of Jᵀy, and what curvature makes of the last digit
+    /// of x.
+    pub fn slope_errors(&self, walk: &Walk<'_>, multipliers: &[f64], hessian: Option<&SymmetricMatrix>) -> Vec<f64> {
+        let mut errors = column_reach(&walk.jacobian, multipliers, &walk.scale);
+        let accuracy = walk.maps.jacobian_accuracy().max(UNIT);
+        errors.iter_mut().for_each(|error| *error *= accuracy);
+        hessian.inspect(|hessian| hessian.for_each_entry(|i, j, entry| errors[i] += UNIT * (entry * self.size[j]).abs()));
+        errors.iter_mut().filter(|error| !error.is_finite()).for_each(|error| *error = 0.0);
+        errors
     }
 }

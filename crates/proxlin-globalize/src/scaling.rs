@@ -14,10 +14,14 @@ use std::ops::Range;
 /// Keeps products of a scale with the radius and with derivatives in range.
 const LIMITS: (f64, f64) = (1e-150, 1e150);
 
+/// The most checks, in one run, of the units that variables at zero have borrowed.
+const MOST_PROBES: usize = 20;
+
 pub(crate) struct Scaling {
     automatic: bool,
     /// Variables that have been zero and without effect so far, whose unit is a mere 1.
     unknown: Vec<usize>,
+    probes: usize,
     /// The first known unit of each variable.
     pub first: Vec<f64>,
 }
@@ -56,6 +60,37 @@ pub(crate) fn natural_lengths(walk: &Walk<'_>, sizes: &[f64]) -> Vec<f64> {
     lengths
 }
 
+/// A slope may be small by accident, which makes a natural length far too long. Shortens the
+/// scales of the `variables` until c bends by no more than its `sizes` over them.
+fn limit_to_linear(walk: &mut Walk<'_>, variables: &[usize], sizes: &[f64]) {
+    let (groups, mut direction, mut image) = (row_groups(walk), vec![0.0; walk.x.len()], vec![0.0; walk.c.len()]);
+    let mut outputs = image.clone();
+    for _ in 0..6 {
+        let mut point = walk.x.clone();
+        for &j in variables {
+            let (below, above) = (walk.x[j] - walk.lower[j], walk.upper[j] - walk.x[j]);
+            let step = if above >= below { walk.scale[j] } else { -walk.scale[j] };
+            point[j] = (walk.x[j] + step).clamp(walk.lower[j], walk.upper[j]);
+            direction[j] = point[j] - walk.x[j];
+        }
+        if !walk.regularizer.value(&point).is_finite() {
+            return;
+        }
+        let mut excess = 1e4;
+        if walk.maps.value(&point, &mut outputs) {
+            walk.jacobian.apply(&direction, &mut image);
+            image.iter_mut().zip(outputs.iter().zip(&walk.c)).for_each(|(miss, (to, from))| *miss += from - to);
+            let ratios = groups.iter().map(|rows| norm2(&image[rows.clone()]) / norm2(&sizes[rows.clone()]));
+            excess = ratios.filter(|ratio| ratio.is_finite()).fold(0.0, f64::max);
+        }
+        if excess <= knob("EXC", 10.0) {
+            return;
+        }
+        let factor = if excess < 1e20 { excess.sqrt().min(100.0) } else { 1e5 };
+        variables.iter().for_each(|&j| walk.scale[j] = (walk.scale[j] / factor).max(LIMITS.0));
+    }
+}
+
 /// An operator's columns cannot be read, so all variables share one unit.
 fn common_unit(walk: &Walk<'_>, sizes: &[f64]) -> f64 {
     let own = norm2(&walk.x) / (walk.x.len() as f64).sqrt();
@@ -66,7 +101,7 @@ fn common_unit(walk: &Walk<'_>, sizes: &[f64]) -> f64 {
 impl Scaling {
     /// `distances` says how far each row of c is from where it should be.
     pub fn start(walk: &mut Walk<'_>, automatic: bool, distances: impl Fn(&Walk<'_>) -> Vec<f64>) -> Self {
-        let mut scaling = Self { automatic, unknown: Vec::new(), first: Vec::new() };
+        let mut scaling = Self { automatic, unknown: Vec::new(), probes: MOST_PROBES, first: Vec::new() };
         if automatic && walk.jacobian.values().is_none() {
             let unit = common_unit(walk, &distances(walk));
             walk.scale.iter_mut().zip(&walk.x).for_each(|(scale, x)| *scale = unit.max(x.abs()));
@@ -87,16 +122,22 @@ impl Scaling {
         let mut sizes = row_reach(&walk.jacobian, &walk.x);
         let own = knob("ZREACH", 1.0);
         sizes.iter_mut().zip(distances(walk)).for_each(|(size, distance)| *size = own * *size + distance);
-        let lengths = natural_lengths(walk, &sizes);
+        let (lengths, mut found) = (natural_lengths(walk, &sizes), Vec::new());
         self.unknown.retain(|&j| {
-            let length = (knob("ZFAC", 1.0) * lengths[j]).min(walk.upper[j] - walk.lower[j]);
-            let length = if knob("ZONE", 0.0) > 0.0 { 1.0 } else { length };
+            let length = (knob("ZFAC", 0.3) * lengths[j]).min(walk.upper[j] - walk.lower[j]);
             if length.is_normal() {
                 walk.scale[j] = length.clamp(LIMITS.0, LIMITS.1);
-                self.first[j] = walk.scale[j];
+                found.push(j);
             }
             !length.is_normal() && walk.x[j] == 0.0
         });
+        if knob("PROBE", 1.0) > 0.0 && self.probes > 0 {
+            for group in found.chunks(if found.len() <= self.probes { 1 } else { found.len() }) {
+                self.probes -= 1;
+                limit_to_linear(walk, group, &sizes);
+            }
+        }
+        found.into_iter().for_each(|j| self.first[j] = walk.scale[j]);
     }
 
     /// Follows an accepted step.
@@ -104,13 +145,24 @@ impl Scaling {
         if !self.automatic {
             return;
         }
-        self.find_unknown(walk, distances);
-        let (decay, floor) = (knob("DECAY", 0.5), knob("FLOOR", 0.0));
+        self.find_unknown(walk, &distances);
+        let (decay, floor) = (knob("DECAY", 0.5), knob("FLOOR", 0.01));
+        let mut any_small = false;
         for (j, scale) in walk.scale.iter_mut().enumerate() {
             // The memory lets a variable cross zero; one that rests there keeps its unit.
             if walk.x[j] != 0.0 {
-                *scale = walk.x[j].abs().max(decay * *scale).max(floor * self.first[j]).clamp(LIMITS.0, LIMITS.1);
+                *scale = walk.x[j].abs().max(decay * *scale).clamp(LIMITS.0, LIMITS.1);
+                any_small |= *scale < floor * self.first[j];
             }
+        }
+        // A variable near zero may only be passing through, unless it still matters at that size.
+        if any_small {
+            let mut sizes = row_reach(&walk.jacobian, &walk.x);
+            let own = knob("FREACH", 0.0);
+            sizes.iter_mut().zip(distances(walk)).for_each(|(size, distance)| *size = own * *size + distance);
+            let lengths = natural_lengths(walk, &sizes);
+            let share = knob("FNAT", 1.0);
+            walk.scale.iter_mut().enumerate().for_each(|(j, scale)| *scale = scale.max((floor * self.first[j]).min(share * lengths[j])));
         }
     }
 

@@ -49,7 +49,7 @@ impl Default for Settings {
             feasibility_tolerance: 1e-8,
             scale: None,
             norm: None,
-            initial_radius: crate::knob("R0", 1.0),
+            initial_radius: crate::knob("R0", 0.2),
             subproblem_fraction: None,
             curvature: Curvature::Auto,
             corrections: true,

@@ -48,6 +48,24 @@ impl Subproblem<'_> {
         }
     }
 
+    /// How much of the last [`Self::lower_bound`] of `step` may be due to an error of `errors[j]`
+    /// in the slope of each variable, for a ball in the ∞-norm. An error in one slope excuses no
+    /// other.
+    #[doc(hidden)]
+    pub fn slope_allowance(&self, step: &Step, errors: &[f64]) -> f64 {
+        let allowance = |(j, (&slope, &error)): (usize, (&f64, &f64))| {
+            let (scalar, x, limit) = (self.regularizer.scalar(j), self.point[j], self.ball.radius * self.ball.scale[j]);
+            if scalar.pieces.is_empty() {
+                return limit * (slope + scalar.slope).abs().min(error);
+            }
+            let best = scalar.best_step(x, slope, 0.0, limit);
+            let eased = slope + error.copysign(best);
+            let rest = Some(scalar.best_step(x, eased, 0.0, limit)).filter(|rest| rest * best > 0.0).unwrap_or(0.0);
+            (eased * rest + scalar.change(x, rest)) - (slope * best + scalar.change(x, best))
+        };
+        step.gradient.iter().zip(errors).enumerate().map(allowance).sum()
+    }
+
     fn loss_gap(&self, image: &[f64], multipliers: &mut [f64]) -> f64 {
         let terms = self.loss.terms();
         if terms.iter().map(|term| term.entries.len()).sum::<usize>() < multipliers.len() {

@@ -120,7 +120,7 @@ impl CurvatureModel {
             secant.update(walk, &step.multipliers);
         }
         if self.choice == Curvature::Auto && let Some(bend) = bend {
-            self.wanted = !fast_fit && (Self::matters(step, bend) || self.wanted && knob("STICKY", 0.0) > 0.0);
+            self.wanted = !fast_fit && (Self::matters(step, bend) || self.wanted && knob("STICKY", 1.0) > 0.0);
         }
     }
 

@@ -13,10 +13,11 @@ pub(super) struct BallSolver {
 
 impl BallSolver {
     /// One minimizer, or two where b has no part along the most negative curvature.
-    pub fn minimizers(&mut self, a: &[f64], b: &[f64], radius: f64) -> Vec<Vec<f64>> {
+    pub fn minimizers(&mut self, a: &[f64], b: &[f64], radius: f64, is_bold: bool) -> Vec<Vec<f64>> {
         match self.if_definite(a, b, radius) {
             Some(point) => vec![point],
-            None => self.by_eigenvalues(a, b, radius),
+            None if is_bold => self.by_eigenvalues(a, b, radius),
+None => Vec::new(),
         }
     }
 
@@ -76,7 +77,7 @@ mod tests {
 
     #[test]
     fn a_saddle_has_a_minimizer_on_either_side() {
-        let points = BallSolver::default().minimizers(&[-1.0, 0.0, 0.0, 1.0], &[0.0, -1.2], 1.0);
+        let points = BallSolver::default().minimizers(&[-1.0, 0.0, 0.0, 1.0], &[0.0, -1.2], 1.0, true);
         assert_eq!(points.len(), 2);
         assert!(points.iter().all(|v| (v[0].abs() - 0.8).abs() < 1e-9 && (v[1] - 0.6).abs() < 1e-9));
     }

@@ -25,6 +25,8 @@ pub(crate) struct Model<'a> {
     pub subproblem: &'a Subproblem<'a>,
     /// Whether a step must also have Δf(x; d) < 0.
     pub descent_only: bool,
+    /// Whether to follow negative curvature.
+    pub is_bold: bool,
 }
 
 #[derive(Default)]
@@ -100,7 +102,7 @@ impl FaceNewton {
         let ball = model.subproblem.ball;
         let own = Norm::Two.of(self.origin.iter().zip(ball.scale).map(|(d, scale)| d / scale));
         self.quadratic.set_objective(model.subproblem, &self.loss, &self.regularizer, &self.origin);
-        for target in self.quadratic.minimizers(own.max(ball.radius)) {
+        for target in self.quadratic.minimizers(own.max(ball.radius), model.is_bold) {
             let toward: Vec<f64> = target.iter().zip(ball.scale).zip(&step.direction).map(|((u, scale), d)| u * scale - d).collect();
             if max_abs(&toward) > 0.0 {
                 self.search(model, &toward, step);

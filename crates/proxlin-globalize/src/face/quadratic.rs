@@ -126,12 +126,12 @@ impl Quadratic {
     }
 
     /// The u on the face, of Euclidean length up to `radius`, at which the model is least.
-    pub fn minimizers(&mut self, radius: f64) -> Vec<Vec<f64>> {
+    pub fn minimizers(&mut self, radius: f64, is_bold: bool) -> Vec<Vec<f64>> {
         let (n, room) = (self.base.len(), radius * radius - dot(&self.base, &self.base));
         if !(room > 0.0 && all_finite(&self.gradient)) {
             return Vec::new();
         }
-        let mut points = self.ball.minimizers(&self.matrix, &self.gradient, room.sqrt());
+        let mut points = self.ball.minimizers(&self.matrix, &self.gradient, room.sqrt(), is_bold);
         for point in points.iter_mut().filter(|_| self.rank > 0) {
             let coordinates = std::mem::replace(point, self.base.clone());
             coordinates.iter().zip(self.basis[self.rank * n..].chunks(n)).for_each(|(&v, column)| axpy(v, column, point));

@@ -44,7 +44,7 @@ impl Run<'_> {
     /// A correction as long as the step is a different step, about which the model knows nothing.
     fn is_modest_correction(&self) -> bool {
         let change = self.spare.direction.iter().zip(&self.step.direction).zip(&self.walk.scale);
-        self.norm.of(change.map(|((new, old), scale)| (new - old) / scale)) <= knob("SOCLEN", 1e9) * self.step_norm()
+        self.norm.of(change.map(|((new, old), scale)| (new - old) / scale)) <= knob("SOCLEN", 2.0) * self.step_norm()
     }
 
     pub fn is_corrected(&self) -> bool {

@@ -73,6 +73,7 @@ impl Run<'_> {
     pub(super) fn apply_true_curvature(&mut self, correction: bool) {
         let Some(hessian) = self.curvature.matrix() else { return };
         let takes_hessian = self.backend.takes_hessian();
+        let is_bold = !self.is_fit() || -self.step.model_value < crate::knob("NEG", 1e-4) * self.visit.size;
         if takes_hessian && self.curvature.is_convex() {
             return;
         }
@@ -84,7 +85,7 @@ impl Run<'_> {
         } else {
             &mut self.step
         };
-        let model = Model { subproblem: &subproblem, descent_only: self.descent_only && !correction };
+        let model = Model { subproblem: &subproblem, descent_only: self.descent_only && !correction, is_bold };
         let found = self.face.find(&subproblem, step);
         if takes_hessian {
             step.model_value = step.delta + 0.5 * hessian.quadratic_form(&step.direction);

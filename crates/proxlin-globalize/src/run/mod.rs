@@ -37,8 +37,9 @@ struct Visit {
     /// The sum of the absolute values of the objective's terms.
     size: f64,
     rounding: Option<Rounding>,
-    /// The best proved bound on the stationarity measure.
-    stationarity: Option<f64>,
+    /// The best proved bound on the stationarity measure, and the least part of a bound that
+    /// rounding in the slopes does not explain.
+    stationarity: Option<(f64, f64)>,
     /// Whether the measure's own subproblem has been solved.
     measured: bool,
     rejections: usize,
@@ -73,6 +74,8 @@ pub(crate) struct Run<'p> {
     fallback: Option<Snapshot>,
     penalty_reductions: usize,
     first_objective: f64,
+    /// The size of f at the start, or of its first decrease.
+    first_size: f64,
     iterations: usize,
     history: Vec<Iteration>,
     started: Instant,
@@ -116,13 +119,14 @@ impl<'p> Run<'p> {
             fallback: None,
             penalty_reductions: 0,
             first_objective: 0.0,
+first_size: 0.0,
             iterations: 0,
             history: Vec::new(),
             deadline: settings.time_limit.and_then(|limit| started.checked_add(limit)),
             walk, step, settings, backend, observer, penalty, scaling, norm, started,
         };
         run.begin_visit();
-        run.first_objective = run.visit.objective;
+        (run.first_objective, run.first_size) = (run.visit.objective, run.merit_size());
         // Only an objective that can be negative can be unbounded.
         let slope = if run.is_fit() { 0.0 } else { norm2(&row_reach(&run.walk.jacobian, &run.walk.scale)[..run.penalty.rows.start]) };
         run.walk.set_bottom(slope);
@@ -204,9 +208,15 @@ impl<'p> Run<'p> {
     pub fn accept(&mut self, t: f64, ratio: f64, next_radius: f64) -> Result<(), Status> {
         let record = self.record(t, ratio);
         let (in_noise, before) = (self.is_in_noise(), self.visit.objective);
+        let shortfall = self.walk.trial_change - self.step.model_value;
+        let is_faithful = shortfall <= knob("FAITH", 0.1) * (self.visit.size + self.step.model_value).abs();
+        let next_radius = if is_faithful { next_radius } else { next_radius.min(self.radius.max(knob("CAP", 0.8))) };
         self.keep_if_best_feasible();
         self.endgame.note_step(t * record.step_norm, in_noise);
         self.walk.accept();
+        if self.iterations == 0 {
+ self.first_size = self.first_size.max(-self.walk.trial_change);
+}
         self.iterations += 1;
         self.begin_visit();
         let fast_fit = self.is_fit() && self.penalty.is_empty() && self.visit.objective < knob("FAST", 0.8) * before;
@@ -231,7 +241,7 @@ impl<'p> Run<'p> {
         let record = self.record(0.0, ratio);
         self.visit.rejections += 1;
         self.radius = next_radius.max(f64::MIN_POSITIVE.sqrt());
-        if !(self.is_fit() && self.penalty.is_empty()) || knob("REJH", 0.0) > 0.0 {
+        if !(self.is_fit() && self.penalty.is_empty()) || knob("REJH", 1.0) > 0.0 {
             self.curvature.after_rejection(&self.step, self.bend);
         }
         self.observe(record, false)

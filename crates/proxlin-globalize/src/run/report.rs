@@ -62,7 +62,7 @@ impl Run<'_> {
             x: self.walk.x.clone(),
             objective: self.visit.objective,
             constraint_violation: self.constraint_violation(),
-            stationarity: self.visit.stationarity.unwrap_or(f64::MAX).min(f64::MAX),
+            stationarity: self.visit.stationarity.map_or(f64::MAX, |(bound, _)| bound.min(f64::MAX)),
             multipliers: self.step.multipliers[self.penalty.rows.clone()].to_vec(),
             certified,
         }

@@ -4,11 +4,11 @@
 //! its scale. That ball is fixed, so a collapsed trust region proves nothing. The measure is
 //! bounded from the multipliers alone, by weak duality.
 
-use super::Run;
+use super::{Run, Visit};
 use super::direction::call_backend;
 use crate::rounding::{Rounding, row_reach};
 use crate::{Status, knob};
-use proxlin_subproblem::{Accuracy, Norm};
+use proxlin_subproblem::{Accuracy, Norm, Step};
 use std::time::Instant;
 
 /// Below this share of f, or of the scale, a step may be near the end; the tests above it would
@@ -18,6 +18,10 @@ const NEAR_THE_END: f64 = 1e-6;
 const SMALLEST_RADIUS: f64 = f64::EPSILON;
 /// Steps in a row that neither shrink nor change f visibly, before the run counts as stuck.
 const MOST_IDLE_STEPS: usize = 8;
+/// A change below this share of the start's size is lost in the start's rounding. After so many
+/// such steps in a row the run is taken to be on its way to zero.
+const VANISHED: f64 = 1e-3 * f64::EPSILON;
+const VANISHING_STEPS: usize = 5;
 /// Steps spent on refining points that are already certified.
 const MOST_REFINEMENTS: usize = 25;
 
@@ -37,11 +41,12 @@ pub(super) struct Endgame {
     idle_steps: usize,
     refinements: usize,
     revivals: usize,
+    vanishing_steps: usize,
 }
 
 impl Default for Endgame {
     fn default() -> Self {
-        Self { last_step: f64::INFINITY, negligible_gap: 0.0, idle_steps: 0, refinements: 0, revivals: 0 }
+        Self { last_step: f64::INFINITY, negligible_gap: 0.0, idle_steps: 0, refinements: 0, revivals: 0, vanishing_steps: 0 }
     }
 }
 
@@ -79,14 +84,13 @@ impl Run<'_> {
     }
 
     /// The size of the penalty function, which tolerances are a share of.
-    fn merit_size(&self) -> f64 {
+    pub(super) fn merit_size(&self) -> f64 {
         self.visit.size + self.penalty.rho() * self.penalty.violation(&self.walk.c, None)
     }
 
     /// The stationarity that counts as converged.
-    pub(super) fn threshold(&self) -> f64 {
-        let level = |rounding: &Rounding| rounding.stationarity(&self.walk, &self.step.multipliers, self.curvature.matrix());
-        self.settings.tolerance * self.merit_size() + self.visit.rounding.as_ref().map_or(0.0, level)
+pub(super) fn threshold(&self) -> f64 {
+        self.settings.tolerance * self.merit_size() + self.visit.rounding.as_ref().map_or(0.0, |rounding| rounding.value)
     }
 
     pub(super) fn is_feasible(&mut self) -> bool {
@@ -96,7 +100,7 @@ impl Run<'_> {
         self.estimate_rounding();
         let reach = row_reach(&self.walk.jacobian, &self.walk.scale);
         let errors = self.visit.rounding.as_ref().map_or(&[][..], |rounding| &rounding.errors);
-        let allowed = |row: usize| 4.0 * errors[row] + self.settings.feasibility_tolerance * reach[row].min(1.0);
+        let allowed = |row: usize| 4.0 * errors[row].abs() + self.settings.feasibility_tolerance * reach[row].min(1.0);
         self.penalty.misses(&self.walk.c).zip(self.penalty.rows.clone()).all(|(miss, row)| miss <= allowed(row))
     }
 
@@ -106,14 +110,19 @@ impl Run<'_> {
         // By convexity the measure is at least this.
         let least = predicted / length.max(1.0);
         let near = NEAR_THE_END.max(self.settings.tolerance);
-        if least > near * self.merit_size() && length > NEAR_THE_END && self.visit.rejections < 2 {
+        let vanishes = self.is_vanishing(length);
+        self.endgame.vanishing_steps = if vanishes { self.endgame.vanishing_steps + 1 } else { 0 };
+        if least > near * self.merit_size() && length > NEAR_THE_END && self.visit.rejections < 2 && !vanishes {
             self.endgame.refinements = 0;
             return Ok(Verdict::Try);
         }
         self.estimate_rounding();
         let stuck = self.is_stuck(predicted);
-        if stuck || self.has_vanished(length) {
-            self.widen_rounding(stuck);
+        if self.endgame.vanishing_steps > VANISHING_STEPS || stuck && vanishes {
+            self.allow_for_vanishing();
+        }
+        if stuck {
+            self.measure_rounding();
         }
         let threshold = self.threshold();
         let slow = self.is_in_noise() && length >= 0.5 * self.endgame.last_step;
@@ -134,48 +143,57 @@ impl Run<'_> {
 
     /// Whether a full step changes no variable by more than the rounding of its first size, as on
     /// the endless way to a singular answer at zero.
-    fn has_vanished(&self, length: f64) -> bool {
+    fn is_vanishing(&self, length: f64) -> bool {
         let sizes = self.walk.x.iter().zip(&self.scaling.first).map(|(x, first)| x.abs().max(*first));
         let full = self.radius >= 0.01 || length < 0.5 * self.radius;
-        full && self.step.direction.iter().zip(sizes).all(|(d, size)| d.abs() <= 1e-3 * f64::EPSILON * size)
+        full && self.step.direction.iter().zip(sizes).all(|(d, size)| d.abs() <= VANISHED * size) && -self.step.model_value <= VANISHED * self.first_size
+    }
+
+/// Such a run looks the same at every scale, so only the start can say what counts as zero.
+    fn allow_for_vanishing(&mut self) {
+        let sizes: Vec<f64> = self.walk.x.iter().zip(&self.scaling.first).map(|(x, first)| x.abs().max(1e-3 * first)).collect();
+        let level = Rounding::estimate(&self.walk, &sizes).value.min(VANISHED * self.first_size);
+        self.visit.rounding.iter_mut().for_each(|rounding| rounding.value = rounding.value.max(level));
     }
 
     /// Takes in the rounding that the first estimate cannot see.
-    fn widen_rounding(&mut self, stuck: bool) {
-        let vanished = self.has_vanished(self.step_norm());
-        if vanished {
-            let sizes: Vec<f64> = self.walk.x.iter().zip(&self.scaling.first).map(|(x, first)| x.abs().max(1e-3 * first)).collect();
-            self.visit.rounding = Some(Rounding::estimate(&self.walk, &sizes));
-        }
+    fn measure_rounding(&mut self) {
         let threshold = self.threshold();
-        if stuck && (self.stationarity(true, threshold) > threshold || !self.is_feasible())
-            && let Some(rounding) = &mut self.visit.rounding
-        {
+        if (self.stationarity(true, threshold) > threshold || !self.is_feasible()) && let Some(rounding) = &mut self.visit.rounding {
             rounding.measure(&mut self.walk);
         }
     }
 
-    /// A bound on the measure from the multipliers at hand. If that is above `enough` and
-    /// `thorough` is set, the measure's own subproblem gives better ones.
+/// A bound on the measure from the multipliers at hand, less what the rounding of the slopes
+    /// explains. If that is above `enough` and `thorough` is set, the measure's own subproblem
+    /// gives better multipliers.
     pub(super) fn stationarity(&mut self, thorough: bool, enough: f64) -> f64 {
-        let mut measure = self.walk.subproblem(Norm::Infinity, 1.0);
-        let mut bound = self.visit.stationarity.unwrap_or(f64::INFINITY);
-        if bound > enough {
-            bound = bound.min(-measure.lower_bound(&mut self.step));
-        }
+        let measure = self.walk.subproblem(Norm::Infinity, 1.0);
+        let prove = |step: &mut Step, visit: &mut Visit| {
+            let bound = -measure.lower_bound(step);
+            let errors = visit.rounding.as_ref().filter(|_| bound > enough).map(|rounding| rounding.slope_errors(&self.walk, &step.multipliers, self.curvature.matrix()));
+            // The subtraction has an error of its own.
+            let unexplained = errors.map_or(bound, |errors| bound * (1.0 + 4.0 * f64::EPSILON) - measure.slope_allowance(step, &errors));
+            let (best, least) = visit.stationarity.unwrap_or((f64::INFINITY, f64::INFINITY));
+            visit.stationarity.insert((best.min(bound.abs()), least.min(unexplained))).1
+        };
+        let mut bound = match self.visit.stationarity {
+            Some((_, known)) if known <= enough => known,
+            _ => prove(&mut self.step, &mut self.visit),
+        };
         if bound > enough && thorough && !self.visit.measured {
-            (measure.accuracy, measure.deadline) = (Accuracy::new(1.0, 0.01 * enough), self.deadline);
-            self.spare.clone_from(&self.step);
             let mut solvable = measure;
+            (solvable.accuracy, solvable.deadline) = (Accuracy::new(1.0, 0.01 * enough), self.deadline);
+            self.spare.clone_from(&self.step);
             if self.backend.check(&measure).is_err() {
                 solvable.ball.norm = self.norm;
             }
             call_backend(self.backend, &solvable, &mut self.spare);
-            bound = bound.min(-measure.lower_bound(&mut self.spare));
+            bound = prove(&mut self.spare, &mut self.visit);
             self.visit.measured = true;
             self.walk.maps.evaluations.subproblems += 1;
         }
-        *self.visit.stationarity.insert(bound.abs())
+        bound
     }
 
     /// The penalty function is stationary; the problem is if the constraints hold.
@@ -198,7 +216,7 @@ impl Run<'_> {
     /// The certificate bounds the error in f, which is the square of that in x.
     fn is_worth_refining(&self, length: f64) -> bool {
         let shrinking = length < 0.8 * self.endgame.last_step && self.visit.rejections == 0;
-        length > self.settings.step_tolerance && (shrinking || !self.is_in_noise() && self.visit.rejections < 3)
+        length > self.settings.step_tolerance && self.endgame.vanishing_steps <= VANISHING_STEPS && (shrinking || !self.is_in_noise() && self.visit.rejections < 3)
     }
 
     fn step_reduces_violation(&self) -> bool {

@@ -3,7 +3,7 @@
 use super::start::gentle_side;
 use super::{ActiveSet, Pin, nudge};
 use crate::model::Model;
-use crate::vector::{add, assign, inner};
+use crate::vector::{add, assign, inner, peak};
 use proxlin_core::kernels::{clamp, vectorized};
 
 /// An updated residual may differ from the true one by this share of the terms in it.
@@ -81,7 +81,7 @@ impl ActiveSet {
     }
 
     /// The pinned rows' multipliers cancel the gradient; a second round refines them. Returns
-    /// whether they are in their ranges, which rounding can hide at a nearly singular vertex.
+    /// whether they do so within their ranges, as they may not at a nearly singular vertex.
     pub(super) fn write_multipliers(&mut self, model: &Model, multipliers: &mut Vec<f64>) -> bool {
         multipliers.clone_from(&self.slopes);
         self.direction.clone_from(&self.gradient);
@@ -99,7 +99,7 @@ impl ActiveSet {
                 }
             }
         }
-        let mut are_in_range = true;
+        let mut are_in_range = peak(&self.direction) <= 1e-4 * peak(&self.sizes);
         for (pin, _) in self.basis.pinned() {
             if let Pin::Row(row) = pin {
                 let (ramp, y) = (model.ramps.get(row), multipliers[row]);
