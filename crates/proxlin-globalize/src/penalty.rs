@@ -4,7 +4,7 @@ use crate::knob;
 use crate::rounding::row_reach;
 use crate::walk::Walk;
 use proxlin_core::form::{Atom, Form, Plq};
-use proxlin_core::kernels::{clamp, lane_sum};
+use proxlin_core::kernels::{clamp, for_each_chunk, lane_sum};
 use proxlin_core::{Error, Problem};
 use std::ops::Range;
 
@@ -121,7 +121,8 @@ impl Penalty {
 
     /// How far each row of c is from where it should be: zero, or the constraint's nearest bound.
     pub fn distances(&self, c: &[f64]) -> Vec<f64> {
-        let mut distances: Vec<f64> = c.iter().map(|c| c.abs()).collect();
+        let mut distances = vec![0.0; c.len()];
+for_each_chunk(&mut distances, |rows, out| out.iter_mut().zip(&c[rows]).for_each(|(out, c)| *out = c.abs()));
         for (k, row) in self.rows.clone().enumerate() {
             let nearest = (c[row] - self.lower[k]).abs().min((c[row] - self.upper[k]).abs());
             distances[row] = if nearest.is_finite() { nearest } else { 0.0 };

@@ -97,7 +97,7 @@ impl Rounding {
         for round in 0..3 {
             let direction: Vec<f64> = (0..walk.x.len())
                 .map(|j| {
-                    let step = PROBE * 7_f64.powi(round as i32) * scrambled_sign(j, round) * walk.x[j].abs();
+                    let step = PROBE * 7_f64.powi(round as i32) * scrambled_sign(j, round) * walk.x[j].abs().max(walk.scale[j]);
                     [step, -step].into_iter().find(|step| (walk.lower[j]..=walk.upper[j]).contains(&(walk.x[j] + 2.0 * step))).unwrap_or(0.0)
                 })
                 .collect();

@@ -28,7 +28,7 @@ pub struct Settings {
     pub(crate) max_iterations: usize,
     pub(crate) time_limit: Option<Duration>,
     pub(crate) tolerance: f64,
-    pub(crate) step_tolerance: f64,
+    pub(crate) step_tolerance: Option<f64>,
     pub(crate) feasibility_tolerance: f64,
     pub(crate) scale: Option<Vec<f64>>,
     pub(crate) norm: Option<Norm>,
@@ -45,7 +45,7 @@ impl Default for Settings {
             max_iterations: 5000,
             time_limit: None,
             tolerance: 1e-8,
-            step_tolerance: 1e-11,
+            step_tolerance: None,
             feasibility_tolerance: 1e-8,
             scale: None,
             norm: None,
@@ -80,9 +80,10 @@ impl Settings {
     }
 
     /// A certified point is refined while steps shrink fast and change some variable by more than
-    /// this share of its scale. The default is 1e-11. It never decides the status.
+    /// this share of its scale. It never decides the status. The default is 1e-11, or 1e-5 from
+    /// 10,000 rows and variables on, where each step is costly.
     pub fn step_tolerance(self, step_tolerance: f64) -> Self {
-        Self { step_tolerance, ..self }
+        Self { step_tolerance: Some(step_tolerance), ..self }
     }
 
     /// The violation of a constraint that counts as none, both as a number and as a share of the
@@ -131,7 +132,7 @@ impl Settings {
 
     pub(crate) fn check(&self, variables: usize) -> Result<(), Invalid> {
         Invalid::check_parameter("the tolerance", self.tolerance, (0.0..1.0).contains(&self.tolerance), "in [0, 1)")?;
-        Invalid::check_nonnegative("the step tolerance", self.step_tolerance)?;
+        Invalid::check_nonnegative("the step tolerance", self.step_tolerance.unwrap_or(0.0))?;
         Invalid::check_nonnegative("the feasibility tolerance", self.feasibility_tolerance)?;
         Invalid::check_positive("the initial radius", self.initial_radius)?;
         if let Some(beta) = self.subproblem_fraction {

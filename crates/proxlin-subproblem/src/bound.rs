@@ -18,6 +18,12 @@ impl Subproblem<'_> {
     /// The second half of [`Self::assess`]: moves the multipliers of `step` to where the dual is
     /// finite, and returns the lower bound that they prove.
     pub fn lower_bound(&self, step: &mut Step) -> f64 {
+        self.lower_bound_from(step, |y, out| self.jacobian.apply_transpose(y, out))
+    }
+
+    /// The same, for a backend that has a faster way to Jᵀy.
+    #[doc(hidden)]
+    pub fn lower_bound_from(&self, step: &mut Step, transposed: impl FnOnce(&[f64], &mut [f64])) -> f64 {
         for multipliers in [&mut step.multipliers, &mut step.coupled_multipliers] {
             if !all_finite(multipliers) {
                 multipliers.fill(0.0);
@@ -25,8 +31,7 @@ impl Subproblem<'_> {
         }
         let mut gap = self.loss_gap(&step.image, &mut step.multipliers);
         step.gradient.resize(self.point.len(), 0.0);
-        self.jacobian
-            .apply_transpose(&step.multipliers, &mut step.gradient);
+        transposed(&step.multipliers, &mut step.gradient);
         let mut rest = step.coupled_multipliers.as_mut_slice();
         for term in self.regularizer.coupled_terms() {
             let (multipliers, later) = rest.split_at_mut(term.multipliers());

@@ -129,7 +129,7 @@ pub(super) fn race(options: &Bench) -> Result<Race> {
             problem: Problem::new(map, Squared),
             ..case
         };
-        times.push((ours_to_reference(&case), theirs(&regression, &case)));
+        times.push((ours_to_reference(&case, 5), theirs(&regression, &case)));
     }
     if times.is_empty() {
         return Err(

@@ -19,20 +19,24 @@ use std::io::Write;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-/// A peer is timed at each of these until it reaches the objective, so it does no needless work.
+/// Each solver is timed at the first of these that reaches the objective, so that none does
+/// needless work.
 const TOLERANCES: [f64; 5] = [1e-4, 1e-6, 1e-8, 1e-10, 1e-13];
 
-/// The seconds of proxlin and of the peer at equal accuracy, and a remark.
+/// The seconds of proxlin at the peer's accuracy, and with its defaults.
+type Ours = [f64; 2];
+
+/// The seconds of both sides, the peer's over each of ours, and a remark.
 struct Race {
-    ours: f64,
+    ours: Ours,
     theirs: f64,
-    ratio: f64,
+    ratios: [f64; 2],
     note: String,
 }
 
 impl Race {
     /// The medians over the problems that both reach.
-    fn over(times: &[(Option<f64>, Option<f64>)]) -> Self {
+    fn over(times: &[(Option<Ours>, Option<f64>)]) -> Self {
         let both = || times.iter().filter_map(|(ours, theirs)| ours.zip(*theirs));
         let note = format!(
             "of {}, proxlin reaches {}, the peer {} and both {}; proxlin is slower on {}",
@@ -40,12 +44,12 @@ impl Race {
             times.iter().filter(|pair| pair.0.is_some()).count(),
             times.iter().filter(|pair| pair.1.is_some()).count(),
             both().count(),
-            both().filter(|(ours, theirs)| ours > theirs).count(),
+            both().filter(|(ours, theirs)| ours[0] > *theirs).count(),
         );
         Self {
-            ours: median(both().map(|pair| pair.0).collect()),
+            ours: [0, 1].map(|k| median(both().map(|pair| pair.0[k]).collect())),
             theirs: median(both().map(|pair| pair.1).collect()),
-            ratio: median(both().map(|(ours, theirs)| theirs / ours).collect()),
+            ratios: [0, 1].map(|k| median(both().map(|(ours, theirs)| theirs / ours[k]).collect())),
             note,
         }
     }
@@ -66,23 +70,22 @@ fn fastest<T>(mut work: impl FnMut() -> T) -> (T, f64) {
     }
 }
 
-/// The objective and time of proxlin with its defaults.
-fn ours(case: &Case, limit: u64) -> Result<(f64, f64)> {
-    let solver = Solver::new()
-        .threads(1)
-        .settings(Settings::default().time_limit(Duration::from_secs(limit)));
+/// The objective and time of proxlin.
+fn ours(case: &Case, settings: Settings, limit: u64) -> Result<(f64, f64)> {
+    let solver = Solver::new().threads(1).settings(settings.time_limit(Duration::from_secs(limit)));
     let (solution, seconds) = fastest(|| solver.solve(&case.problem, &case.start));
-    Ok((
-        case.judge(&solution?.x)
-            .ok_or("proxlin found no feasible point")?,
-        seconds,
-    ))
+    Ok((case.judge(&solution?.x).ok_or("proxlin found no feasible point")?, seconds))
 }
 
-/// Our time, if we reach the case's reference.
-fn ours_to_reference(case: &Case) -> Option<f64> {
-    let (objective, seconds) = ours(case, 5).ok()?;
-    case.reference?.is_reached_by(objective).then_some(seconds)
+/// Our times, if the defaults reach the case's reference.
+fn ours_to_reference(case: &Case, limit: u64) -> Option<Ours> {
+    let reaching = |settings: Settings| {
+        let (objective, seconds) = ours(case, settings, limit).ok()?;
+        case.reference?.is_reached_by(objective).then_some(seconds)
+    };
+    let defaults = reaching(Settings::default())?;
+    let matched = TOLERANCES.into_iter().find_map(|tolerance| reaching(Settings::default().tolerance(tolerance).step_tolerance(tolerance.sqrt())));
+    Some([matched.unwrap_or(defaults), defaults])
 }
 
 /// For each case, the peer's objective and time at the loosest tolerance that reaches its reference.
@@ -117,16 +120,16 @@ fn single(peer: Peer, entry: &Entry) -> Result<Race> {
     );
     entry.write(&path)?;
     let case = Case::load("", "", &path)?;
-    let (objective, ours) = ours(&case, 300)?;
+    let (objective, _) = ours(&case, Settings::default(), 300)?;
     let case = Case {
         reference: Reference::best_of([objective]),
         ..case
     };
+    let ours = ours_to_reference(&case, 300).ok_or("proxlin did not repeat its result")?;
     let (rival, theirs) = theirs(&program, &[(case, &path)])?[0].ok_or_else(|| {
         format!(
             "the peer did not reach {objective:.9e}, which took proxlin {}",
-            duration(ours)
-        )
+            duration(ours[1]))
     })?;
     if Reference::best_of([rival]).is_some_and(|best| !best.is_reached_by(objective)) {
         return Err(
@@ -136,7 +139,7 @@ fn single(peer: Peer, entry: &Entry) -> Result<Race> {
     Ok(Race {
         ours,
         theirs,
-        ratio: theirs / ours,
+        ratios: ours.map(|ours| theirs / ours),
         note: format!("objective {objective:.7e}"),
     })
 }
@@ -162,7 +165,7 @@ fn corpus(options: &Bench) -> Result<Race> {
     let pairs = cases.iter().zip(theirs(&program, &cases)?);
     Ok(Race::over(
         &pairs
-            .map(|((case, _), theirs)| (ours_to_reference(case), theirs.map(|result| result.1)))
+            .map(|((case, _), theirs)| (ours_to_reference(case, 5), theirs.map(|result| result.1)))
             .collect::<Vec<_>>(),
     ))
 }
@@ -214,10 +217,7 @@ pub(crate) fn run(options: &Bench, out: &mut dyn Write) -> Result<()> {
     let mut table = Table(vec![row![
         "problem",
         "peer",
-        "proxlin's time",
-        "peer's time",
-        "speed-up",
-        "note"
+        "peer's time", "proxlin's time", "speed-up", "with defaults", "note"
     ]]);
     let bar = progress(rows.len());
     for (name, peer, race) in bar.wrap_iter(rows.iter()) {
@@ -226,12 +226,9 @@ pub(crate) fn run(options: &Bench, out: &mut dyn Write) -> Result<()> {
             Ok(race) => row![
                 name,
                 peer,
-                duration(race.ours),
-                duration(race.theirs),
-                format!("{:.2}×", race.ratio),
-                race.note
+                duration(race.theirs), duration(race.ours[0]), format!("{:.2}×", race.ratios[0]), format!("{}, {:.2}×", duration(race.ours[1]), race.ratios[1]), race.note
             ],
-            Err(error) => row![name, peer, "-", "-", "-", error],
+            Err(error) => row![name, peer, "-", "-", "-", "-", error],
         });
     }
     bar.finish_and_clear();

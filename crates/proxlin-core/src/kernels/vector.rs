@@ -81,7 +81,7 @@ pub fn max_abs(a: &[f64]) -> f64 {
 
 /// The 2-norm, safe from overflow and underflow.
 pub fn norm2(a: &[f64]) -> f64 {
-    let squares = dot(a, a);
+    let squares = super::sum_chunks(a.len(), |rows| dot(&a[rows.clone()], &a[rows]));
     if squares.is_nan() || (1e-280..1e280).contains(&squares) {
         return squares.sqrt();
     }

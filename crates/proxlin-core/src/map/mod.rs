@@ -83,6 +83,12 @@ pub trait SmoothMap: Send + Sync {
         f64::EPSILON
     }
 
+    /// Whether a Jacobian that is not refused is sure to be finite, which spares a pass over it.
+    #[doc(hidden)]
+    fn checks_jacobian(&self) -> bool {
+        false
+    }
+
     /// Storage for [`Self::hessian`], or `None` if the map has no second derivatives.
     fn new_hessian(&self) -> Option<SymmetricMatrix> {
         None
@@ -129,6 +135,9 @@ macro_rules! forward_smooth_map {
             }
             fn jacobian_accuracy(&self) -> f64 {
                 (**self).jacobian_accuracy()
+            }
+            fn checks_jacobian(&self) -> bool {
+                (**self).checks_jacobian()
             }
             fn new_hessian(&self) -> Option<SymmetricMatrix> {
                 (**self).new_hessian()

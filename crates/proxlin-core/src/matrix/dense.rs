@@ -1,4 +1,4 @@
-use crate::kernels::{CHUNK, axpy, dot, fold_chunks, for_each_chunk};
+use crate::kernels::{CHUNK, apply_rows, apply_transposed_rows, axpy, fold_chunks, for_each_chunk};
 use crate::{Error, LinearOperator};
 use std::ops::{Index, IndexMut};
 
@@ -117,31 +117,19 @@ impl LinearOperator for DenseMatrix {
     }
 
     fn apply(&self, v: &[f64], out: &mut [f64]) {
-        for_each_chunk(out, |rows, out| {
-            out.fill(0.0);
-            for (column, &factor) in v.iter().enumerate().filter(|(_, v)| **v != 0.0) {
-                axpy(factor, &self.column(column)[rows.clone()], out);
-            }
-        });
+        for_each_chunk(out, |rows, out| apply_rows(self, rows, v, out));
     }
 
     fn apply_transpose(&self, y: &[f64], out: &mut [f64]) {
         if self.rows <= CHUNK {
-            return out
-                .iter_mut()
-                .enumerate()
-                .for_each(|(j, out)| *out = dot(self.column(j), y));
+            return apply_transposed_rows(self, 0..self.rows, y, out);
         }
         out.fill(0.0);
-        fold_chunks(
-            self.rows,
-            |rows| {
-                let y = &y[rows.clone()];
-                (0..self.columns)
-                    .map(|j| dot(&self.column(j)[rows.clone()], y))
-                    .collect::<Vec<_>>()
-            },
-            |part| axpy(1.0, &part, out),
-        );
+        let part = |rows: std::ops::Range<usize>| {
+            let mut part = vec![0.0; self.columns];
+            apply_transposed_rows(self, rows.clone(), &y[rows], &mut part);
+            part
+        };
+        fold_chunks(self.rows, part, |part| axpy(1.0, &part, out));
     }
 }

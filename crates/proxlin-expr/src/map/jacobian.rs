@@ -110,16 +110,17 @@ impl JacobianTape {
         )
     }
 
-    pub fn write(&self, x: &[f64], region: Region<'_>, out: &mut Jacobian) -> Result<(), Refusal> {
+    /// Returns whether all entries are finite.
+pub fn write(&self, x: &[f64], region: Region<'_>, out: &mut Jacobian) -> Result<bool, Refusal> {
         let rows = self.data_rows;
-        match (out, &self.pattern) {
+        let was_finite = match (&mut *out, &self.pattern) {
             (Jacobian::Dense(matrix), None) if (matrix.rows(), matrix.columns()) == self.shape => {
-                self.evaluate(x, region, matrix.values_mut(), None);
+                self.evaluate(x, region, matrix.values_mut(), None)
             }
             (Jacobian::Sparse(matrix), Some(pattern)) if matrix.same_pattern(pattern) => {
                 let (values, mut columns) =
                     (matrix.values_mut(), vec![0.0; self.starts.len() * rows]);
-                self.evaluate(x, region, values, Some(&mut columns));
+                let was_finite = self.evaluate(x, region, values, Some(&mut columns));
                 for ((column, &start), &stride) in columns
                     .chunks(rows.max(1))
                     .zip(&self.starts)
@@ -131,20 +132,21 @@ impl JacobianTape {
                         .zip(column)
                         .for_each(|(slot, &value)| *slot = value);
                 }
+                was_finite
             }
-            _ => require(false)?,
-        }
-        Ok(())
+            _ => return require(false).map(|()| false),
+        };
+        Ok(was_finite || out.values().is_some_and(all_finite))
     }
 
-    /// Derivatives with rows go to `columns` if they are not consecutive in `values`.
+    /// Derivatives with rows go to `columns` if they are not consecutive in `values`. Returns whether
+    /// none needed mending.
     fn evaluate(
         &self,
         x: &[f64],
         region: Region<'_>,
         values: &mut [f64],
-        mut columns: Option<&mut [f64]>,
-    ) {
+        mut columns: Option<&mut [f64]>) -> bool {
         let (mut singles_finite, mut rows_finite) = (true, true);
         self.tape.run(Inputs::at(x), |tape| {
             for (&place, value) in self.singles.iter().zip(tape.singles()) {
@@ -170,6 +172,7 @@ impl JacobianTape {
         if !rows_finite {
             self.mend_rows(&Approach::new(x, region), self.targets(values, columns));
         }
+        singles_finite && rows_finite
     }
 
     fn targets<'v>(

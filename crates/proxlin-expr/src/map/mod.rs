@@ -134,7 +134,17 @@ impl SmoothMap for FormulaMap {
         out: &mut Jacobian,
     ) -> Result<(), Refusal> {
         require(x.len() == self.inputs)?;
-        self.jacobian.write(x, region, out)
+        if self.jacobian.write(x, region, out)? {
+            return Ok(());
+        }
+        let mut sums = vec![0.0; out.rows()];
+        out.apply(&vec![1.0; self.inputs], &mut sums);
+        let name = sums.iter().position(|sum| !sum.is_finite()).and_then(|row| self.output_name(row));
+        Err(Refusal::new(format!("the derivative of {} is not finite", name.unwrap_or_default())))
+    }
+
+    fn checks_jacobian(&self) -> bool {
+        true
     }
 
     fn new_hessian(&self) -> Option<SymmetricMatrix> {

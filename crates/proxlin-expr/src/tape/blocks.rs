@@ -2,7 +2,7 @@
 //! rows, which vectorizes and spreads the cost of decoding it.
 
 use super::data::{Column, Data};
-use super::{Inputs, exp::exp};
+use super::{Inputs, exp::{can_fuse, exp}};
 use crate::graph::{Binary, Graph, Id, Node, Unary, Zero, whole_power};
 use proxlin_core::kernels::vectorized;
 use rustc_hash::FxHashMap;
@@ -156,7 +156,8 @@ impl RowProgram {
             let (before, rest) = registers.split_at_mut(target);
             let (out, after) = rest.split_at_mut(1);
             let out = &mut out[0].0[..len];
-            let read = |operand: Operand| match operand {
+            let (before, after) = (&*before, &*after);
+let read = |operand: Operand| match operand {
                 Operand::Register(register) if register < target => {
                     Values::Each(&before[register].0[..len])
                 }
@@ -234,12 +235,8 @@ fn unary(operation: Unary, a: Values<'_>, out: &mut [f64]) {
             clippy::redundant_closure,
             reason = "only a closure can be forced inline"
         )]
-        Unary::Exp => map(
-            a,
-            out,
-            #[inline(always)]
-            |a| exp(a),
-        ),
+        Unary::Exp if can_fuse() => map(a, out, #[inline(always)] |a| exp::<true>(a)),
+Unary::Exp => map(a, out, exp::<false>),
         _ => map(a, out, |a| operation.apply(a)),
     }
 }

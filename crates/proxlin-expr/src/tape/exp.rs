@@ -24,18 +24,28 @@ fn power_of_two(rounded: f64) -> f64 {
     f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)
 }
 
+/// Whether vectorized loops may use fused multiply-adds. Elsewhere each would be a slow call.
+pub fn can_fuse() -> bool {
+    cfg!(target_arch = "aarch64") || cfg!(target_arch = "x86_64") && !matches!(pulp::Arch::new(), pulp::Arch::Scalar)
+}
+
 /// eˣ = 2ᵏ·eʳ, to within one unit in the last place.
 #[inline(always)]
-pub fn exp(x: f64) -> f64 {
-    let x = clamp(x, -750.0, 720.0);
-    let k = (x * LOG2_E + ROUND) - ROUND;
-    let r = (x - k * LOG_2.0) - k * LOG_2.1;
-    let (square, pair) = (r * r, |i: usize| SERIES[i] + SERIES[i + 1] * r);
-    let (fourth, four) = (square * square, |i: usize| pair(i) + pair(i + 2) * square);
-    let tail = four(0) + (four(4) + four(8) * fourth) * fourth;
+pub fn exp<const FUSED: bool>(x: f64) -> f64 {
+    #[inline(always)]
+    fn fused<const FUSED: bool>(a: f64, b: f64, c: f64) -> f64 {
+        if FUSED { a.mul_add(b, c) } else { a * b + c }
+    }
+    let (x, fused) = (clamp(x, -750.0, 720.0), fused::<FUSED>);
+    let k = fused(x, LOG2_E, ROUND) - ROUND;
+    let r = fused(k, -LOG_2.1, fused(k, -LOG_2.0, x));
+    let (square, mut even, mut odd) = (r * r, SERIES[10], SERIES[11]);
+    for i in [8, 6, 4, 2, 0] {
+        (even, odd) = (fused(even, square, SERIES[i]), fused(odd, square, SERIES[i + 1]));
+    }
     // Two factors, since 2ᵏ alone may be out of range where the result is not.
-    let half = 0.5 * k + ROUND;
-    (1.0 + (r + square * tail)) * power_of_two(half) * power_of_two(k - (half - ROUND) + ROUND)
+    let half = fused(k, 0.5, ROUND);
+    (1.0 + fused(square, fused(odd, r, even), r)) * power_of_two(half) * power_of_two(k - (half - ROUND) + ROUND)
 }
 
 #[cfg(test)]
@@ -46,12 +56,12 @@ mod tests {
     fn it_is_within_one_place_of_the_standard_one() {
         for step in -760_000..720_000 {
             let x = f64::from(step) * 1.000_037e-3;
-            assert!(exp(x).to_bits().abs_diff(x.exp().to_bits()) <= 1, "at {x}");
+            for ours in [exp::<false>(x), exp::<true>(x)] { assert!(ours.to_bits().abs_diff(x.exp().to_bits()) <= 1, "at {x}"); }
         }
         assert_eq!(
-            [0.0, f64::INFINITY, f64::NEG_INFINITY].map(exp),
+            [0.0, f64::INFINITY, f64::NEG_INFINITY].map(exp::<true>),
             [1.0, f64::INFINITY, 0.0]
         );
-        assert!(exp(f64::NAN).is_nan());
+        assert!(exp::<true>(f64::NAN).is_nan());
     }
 }

@@ -8,7 +8,7 @@ mod exp;
 use crate::graph::{Binary, Graph, Id, Node, Unary, Zero};
 use blocks::RowProgram;
 pub use data::Data;
-use proxlin_core::kernels::{CHUNK, axpy, chunks, fold_chunks, for_each, lane_sum};
+use proxlin_core::kernels::{CHUNK, axpy, chunks, fold_chunks, for_each, lane_sum, vectorized};
 use std::cell::Cell;
 use std::ops::Range;
 
@@ -162,17 +162,23 @@ impl Running<'_> {
     /// Writes these rows of each output to its target. Returns whether all are finite.
     pub fn write_rows(&self, rows: Range<usize>, mut targets: Vec<&mut [f64]>) -> bool {
         let write = |rows: Range<usize>, targets: &mut [&mut [f64]]| {
-            let (first, mut trouble) = (rows.start, 0.0);
+            let (first, mut finite) = (rows.start, true);
             self.tape.rows.run(
                 self.slots,
                 self.inputs,
                 rows,
                 &mut |output, start, values| {
-                    targets[output][start - first..][..values.len()].copy_from_slice(values);
-                    trouble += lane_sum(values, values, |value, _| value * 0.0);
+                    finite &= vectorized(#[inline(always)] || {
+    let mut finite = true;
+    for (target, &value) in targets[output][start - first..].iter_mut().zip(values) {
+        *target = value;
+        finite &= value.abs() < f64::INFINITY;
+    }
+    finite
+});
                 },
             );
-            trouble == 0.0
+            finite
         };
         if targets.is_empty() || rows.len() <= CHUNK {
             return targets.is_empty() || write(rows, &mut targets);

@@ -15,7 +15,7 @@ use crate::scaling::Scaling;
 use crate::walk::Walk;
 use crate::{Error, Iteration, Settings, Status, knob};
 use proxlin_core::Problem;
-use proxlin_core::kernels::{dot, lane_sum, norm2};
+use proxlin_core::kernels::{dot, norm2, sum_chunks};
 use proxlin_subproblem::{Backend, Norm, Step};
 use report::Snapshot;
 use std::ops::ControlFlow;
@@ -73,6 +73,8 @@ pub(crate) struct Run<'p> {
     /// The last certified point, or else the best feasible one.
     fallback: Option<Snapshot>,
     penalty_reductions: usize,
+    /// The rounding of f that was last measured, while the steps since then were lost in it.
+    measured_noise: f64,
     first_objective: f64,
     /// The size of f at the start, or of its first decrease.
     first_size: f64,
@@ -118,7 +120,8 @@ impl<'p> Run<'p> {
             endgame: Endgame::default(),
             fallback: None,
             penalty_reductions: 0,
-            first_objective: 0.0,
+            measured_noise: 0.0,
+first_objective: 0.0,
 first_size: 0.0,
             iterations: 0,
             history: Vec::new(),
@@ -180,8 +183,8 @@ first_size: 0.0,
         self.uncorrected_ratio = None;
         self.bend = f64::NAN;
         if self.walk.try_step(&self.step.direction, 1.0).is_finite() {
-            let y = &self.step.multipliers;
-            self.bend = lane_sum(y, &self.walk.trial_c, |y, c| y * c) - dot(y, &self.walk.c) - dot(y, &self.step.image);
+            let (y, change, image) = (&self.step.multipliers, self.walk.trial_image(), &self.step.image);
+            self.bend = sum_chunks(y.len(), |rows| dot(&y[rows.clone()], &change[rows.clone()]) - dot(&y[rows.clone()], &image[rows]));
         }
         self.ratio()
     }
@@ -216,6 +219,9 @@ first_size: 0.0,
         self.walk.accept();
         if self.iterations == 0 {
  self.first_size = self.first_size.max(-self.walk.trial_change);
+}
+        if !in_noise {
+self.measured_noise = 0.0;
 }
         self.iterations += 1;
         self.begin_visit();

@@ -66,7 +66,7 @@ impl Run<'_> {
         if !self.penalty.rescale(factor, &mut self.walk) {
             return false;
         }
-        (self.visit.stationarity, self.visit.measured) = (None, false);
+        (self.visit.stationarity, self.visit.measured, self.measured_noise) = (None, false, 0.0);
         if let Some(rounding) = &mut self.visit.rounding {
             rounding.weigh(&self.walk);
         }

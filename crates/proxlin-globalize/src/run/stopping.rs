@@ -22,6 +22,8 @@ const MOST_IDLE_STEPS: usize = 8;
 /// such steps in a row the run is taken to be on its way to zero.
 const VANISHED: f64 = 1e-3 * f64::EPSILON;
 const VANISHING_STEPS: usize = 5;
+/// From this many rows and variables on, the last digits are not worth their steps.
+const LARGE_PROBLEM: usize = 10_000;
 /// Steps spent on refining points that are already certified.
 const MOST_REFINEMENTS: usize = 25;
 
@@ -79,7 +81,8 @@ impl Run<'_> {
 
     pub(super) fn estimate_rounding(&mut self) {
         if self.visit.rounding.is_none() {
-            self.visit.rounding = Some(Rounding::estimate(&self.walk, &self.walk.x));
+            let rounding = self.visit.rounding.insert(Rounding::estimate(&self.walk, &self.walk.x));
+rounding.value = rounding.value.max(self.measured_noise);
         }
     }
 
@@ -110,7 +113,7 @@ pub(super) fn threshold(&self) -> f64 {
         // By convexity the measure is at least this.
         let least = predicted / length.max(1.0);
         let near = NEAR_THE_END.max(self.settings.tolerance);
-        let vanishes = self.is_vanishing(length);
+        let vanishes = self.is_vanishing(length) || self.is_fit() && self.merit_size() <= VANISHED * VANISHED * self.first_size;
         self.endgame.vanishing_steps = if vanishes { self.endgame.vanishing_steps + 1 } else { 0 };
         if least > near * self.merit_size() && length > NEAR_THE_END && self.visit.rejections < 2 && !vanishes {
             self.endgame.refinements = 0;
@@ -118,7 +121,7 @@ pub(super) fn threshold(&self) -> f64 {
         }
         self.estimate_rounding();
         let stuck = self.is_stuck(predicted);
-        if self.endgame.vanishing_steps > VANISHING_STEPS || stuck && vanishes {
+        if self.endgame.vanishing_steps > VANISHING_STEPS || stuck {
             self.allow_for_vanishing();
         }
         if stuck {
@@ -161,6 +164,7 @@ pub(super) fn threshold(&self) -> f64 {
         let threshold = self.threshold();
         if (self.stationarity(true, threshold) > threshold || !self.is_feasible()) && let Some(rounding) = &mut self.visit.rounding {
             rounding.measure(&mut self.walk);
+self.measured_noise = rounding.value;
         }
     }
 
@@ -216,7 +220,8 @@ pub(super) fn threshold(&self) -> f64 {
     /// The certificate bounds the error in f, which is the square of that in x.
     fn is_worth_refining(&self, length: f64) -> bool {
         let shrinking = length < 0.8 * self.endgame.last_step && self.visit.rejections == 0;
-        length > self.settings.step_tolerance && self.endgame.vanishing_steps <= VANISHING_STEPS && (shrinking || !self.is_in_noise() && self.visit.rejections < 3)
+        let is_large = self.walk.x.len() + self.walk.c.len() >= LARGE_PROBLEM;
+length > self.settings.step_tolerance.unwrap_or(if is_large { 1e-5 } else { 1e-11 }) && self.endgame.vanishing_steps <= VANISHING_STEPS && (shrinking || !self.is_in_noise() && self.visit.rejections < 3)
     }
 
     fn step_reduces_violation(&self) -> bool {

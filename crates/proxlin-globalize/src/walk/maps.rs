@@ -33,7 +33,7 @@ impl Block<'_> {
         self.map.jacobian_within(x, region, &mut jacobian).map_err(|refusal| self.refused(&refusal))?;
         Invalid::check_length("a column of the Jacobian", values.len(), jacobian.rows())?;
         Invalid::check_length("a row of the Jacobian", x.len(), jacobian.columns())?;
-        if !is_finite(&jacobian) {
+        if !(self.map.checks_jacobian() || is_finite(&jacobian)) {
             let output = row_sums(&jacobian).iter().position(|sum| !sum.is_finite()).unwrap_or(0);
             return Err(Error::UndefinedAtStart { what: self.name(output), cause: "its derivative is not finite".into() });
         }
@@ -105,7 +105,7 @@ impl<'p> Maps<'p> {
     pub fn jacobian(&mut self, x: &[f64], region: Region<'_>, out: &mut Jacobian) -> bool {
         self.evaluations.jacobians += 1;
         let fill = |block: &Block<'_>, out: &mut Jacobian| {
-            block.map.jacobian_within(x, region, out).is_ok() && (out.rows(), out.columns()) == (block.rows.len(), x.len()) && is_finite(out)
+            block.map.jacobian_within(x, region, out).is_ok() && (out.rows(), out.columns()) == (block.rows.len(), x.len()) && (block.map.checks_jacobian() || is_finite(out))
         };
         match self.blocks.as_slice() {
             [only] => fill(only, out),

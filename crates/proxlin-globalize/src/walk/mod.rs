@@ -101,6 +101,11 @@ impl<'p> Walk<'p> {
         self.trial_change
     }
 
+    /// The change in c, right after a trial step that was defined.
+    pub fn trial_image(&self) -> &[f64] {
+        &self.image
+    }
+
     fn change_at(&mut self, direction: &[f64], t: f64) -> Option<f64> {
         self.step.iter_mut().zip(direction).for_each(|(step, d)| *step = t * d);
         let regularizer_change = self.regularizer.change(&self.x, &self.step);

@@ -104,7 +104,8 @@ if crate::knob("PATH", 0.0) > 0.0 { eprintln!("     value {:.6e} gap {:.1e}", qu
             }
             setbacks += usize::from(changes >= fewest);
             fewest = fewest.min(changes);
-            if changes == 0 || setbacks > crate::knob("SETBACKS", 1.0) as usize || subproblem.is_overdue() {
+            let is_hopeless = model.ramps.any_rigid && changes > 200 + model.variables() / 20;
+if changes == 0 || is_hopeless || setbacks > crate::knob("SETBACKS", 1.0) as usize || subproblem.is_overdue() {
                 break;
             }
         }

@@ -4,9 +4,10 @@
 use super::reduced::Folded;
 use proxlin_core::DenseMatrix;
 use proxlin_core::form::{Atom, Plq, Term};
-use proxlin_core::kernels::{CHUNK, axpy, chunks, dot, for_each, vectorized};
+use proxlin_core::kernels::{CHUNK, apply_rows, apply_transposed_rows, axpy, chunks, for_each, vectorized};
 use proxlin_linalg::Gram;
 use proxlin_subproblem::Subproblem;
+use std::cell::Cell;
 use std::ops::Range;
 
 /// Where a piece changes from one line or parabola to the next.
@@ -87,8 +88,11 @@ impl Chunk<'_> {
     /// Returns the rows that stay: those near a breakpoint, and those `forced`.
     fn classify(&mut self, terms: &[Term], widths: &[f64], forced: &[usize]) -> Vec<usize> {
         let mut kept = forced[forced.partition_point(|&i| i < self.rows.start)..forced.partition_point(|&i| i < self.rows.end)].to_vec();
-        self.offsets.fill(0.0);
-        self.curvatures.fill(0.0);
+        let covered: usize = parts(terms, self.rows.clone()).filter(|part| part.1.atom.piece(0).is_some()).map(|part| part.2.len()).sum();
+        if covered < self.rows.len() {
+            self.offsets.fill(0.0);
+            self.curvatures.fill(0.0);
+        }
         for (position, term, rows) in parts(terms, self.rows.clone()) {
             let (places, first) = (rows.start - self.rows.start..rows.end - self.rows.start, rows.start - term.entries.get(0));
             let width = widths.get(position).copied().unwrap_or(-1.0);
@@ -119,17 +123,22 @@ impl Expansion {
         self.offsets.resize(m, 0.0);
         self.curvatures.resize(if is_curved { m } else { 0 }, 0.0);
         let curvatures = self.curvatures.chunks_mut(CHUNK).chain(std::iter::repeat_with(Default::default));
+thread_local!(static SCRATCH: Cell<(Vec<f64>, Gram)> = Cell::default());
         let pass = |((rows, offsets), curvatures): ((Range<usize>, &mut [f64]), &mut [f64])| {
-            let image = &mut [0.0; CHUNK][..rows.len()];
-            about.iter().enumerate().filter(|(_, d)| **d != 0.0).for_each(|(j, &d)| axpy(d, &jacobian.column(j)[rows.clone()], image));
+            let mut scratch = SCRATCH.take();
+            let (image, gram_workspace) = (&mut scratch.0, &mut scratch.1);
+            image.resize(rows.len(), 0.0);
+            apply_rows(jacobian, rows.clone(), about, image);
             let mut chunk = Chunk { residuals: &whole.residuals[rows.clone()], rows: rows.clone(), image, offsets, curvatures };
             let kept = chunk.classify(terms, widths, forced);
-            let gradient: Vec<f64> = (0..n).map(|j| dot(&jacobian.column(j)[rows.clone()], chunk.offsets)).collect();
+            let mut gradient = vec![0.0; n];
+apply_transposed_rows(jacobian, rows.clone(), chunk.offsets, &mut gradient);
             let mut gram = vec![0.0; if is_curved { n * n } else { 0 }];
             if is_curved {
-                Gram::default().add_lower((rows.len(), n, m), &jacobian.values()[rows.start..], Some(chunk.curvatures), &mut gram);
+                gram_workspace.add_lower((rows.len(), n, m), &jacobian.values()[rows.start..], Some(chunk.curvatures), &mut gram);
             }
-            (kept, Folded { gradient, gram })
+            SCRATCH.set(scratch);
+(kept, Folded { gradient, gram })
         };
         let (mut kept, mut total) = (Vec::new(), Folded { gradient: vec![0.0; n], gram: vec![0.0; if is_curved { n * n } else { 0 }] });
         for_each(m, chunks(m).zip(self.offsets.chunks_mut(CHUNK)).zip(curvatures), pass, |(rows, part)| {

@@ -60,6 +60,17 @@ impl Reduced {
         }
     }
 
+    /// Jᵀy for all rows at the step `d`, from the multipliers `y` of the rows here.
+    pub fn slope(&self, folded: &Folded, d: &[f64], y: &[f64]) -> Vec<f64> {
+        let (n, mut slope) = (d.len(), vec![0.0; d.len()]);
+        self.jacobian.apply_transpose(y, &mut slope);
+        for at in 0..folded.gram.len() {
+            let (i, j) = (at % n, at / n);
+            slope[i] += folded.gram[i.min(j) * n + i.max(j)] * d[j];
+        }
+        slope
+    }
+
     pub fn subproblem<'a>(&'a self, whole: &Subproblem<'a>) -> Subproblem<'a> {
         let mut reduced = *whole;
         (reduced.residuals, reduced.jacobian, reduced.loss) = (&self.residuals, &self.jacobian, &self.loss);

@@ -92,7 +92,8 @@ impl Rows {
             whole.assess_direction(step);
             self.expansion.write_slopes(&step.image, &mut step.multipliers);
             kept.iter().zip(&part.multipliers).for_each(|(&i, &y)| step.multipliers[i] = y);
-            step.lower_bound = whole.lower_bound(step);
+            let slope = reduced.slope(&folded, &step.direction, &part.multipliers);
+step.lower_bound = whole.lower_bound_from(step, |_, out| out.copy_from_slice(&slope));
             if crate::knob("ROWS", 0.0) > 0.0 { eprintln!("m {} kept {} share {:.1e} value {:.6e} bound {:.6e} its {}", jacobian.rows(), kept.len(), forecast.share, step.model_value, step.lower_bound, part.iterations); }
             if whole.accuracy.is_met(step.model_value, step.lower_bound) || whole.is_overdue() {
                 return Ok(true);
@@ -147,7 +148,7 @@ impl Rows {
             distances
         };
         let distances = whole.loss.terms().iter().map(&mut distances_of).collect();
-        let share = crate::knob("KEEP", 5.0) * (n as f64 * (crossings + n) as f64).sqrt() / count;
+        let share = crate::knob("KEEP", 5.0) * (n as f64 * (crossings + crate::knob("KADD", 12.0) as usize * n) as f64).sqrt() / count;
         Ok(Some(Forecast { step: answer.direction, distances, share: share.min(0.3) }))
     }
 }
