@@ -124,7 +124,7 @@ impl Scaling {
         sizes.iter_mut().zip(distances(walk)).for_each(|(size, distance)| *size = own * *size + distance);
         let (lengths, mut found) = (natural_lengths(walk, &sizes), Vec::new());
         self.unknown.retain(|&j| {
-            let length = (knob("ZFAC", 0.3) * lengths[j]).min(walk.upper[j] - walk.lower[j]);
+            let length = (knob("ZFAC", 1.0) * lengths[j]).min(walk.upper[j] - walk.lower[j]);
             if length.is_normal() {
                 walk.scale[j] = length.clamp(LIMITS.0, LIMITS.1);
                 found.push(j);

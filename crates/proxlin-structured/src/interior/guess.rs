@@ -68,10 +68,7 @@ impl Guess {
 
     /// Takes the active set that the path is heading for.
     pub(super) fn read(&mut self, model: &Model, path: &Path, work: &Work) {
-        let place = |pairs: &super::pairs::Pairs, k: usize| {
-            let nearer = usize::from(pairs.sides[1].distances[k] < pairs.sides[0].distances[k]);
-            if pairs.approaches(nearer, k, path.length) { [Place::Low, Place::High][nearer] } else { Place::Between }
-        };
+        let place = |pairs: &super::pairs::Pairs, k: usize| pairs.approached(k, path.length).map_or(Place::Between, |side| [Place::Low, Place::High][side]);
         assign(&mut self.steps, (0..model.variables()).map(|j| if model.is_fixed(j) { Place::Low } else { place(&path.steps, j) }));
         let ramps = model.ramps.iter().zip(&work.image).enumerate();
         assign(&mut self.slopes, ramps.map(|(i, (ramp, image))| match ramp.is_rigid() {

@@ -90,7 +90,6 @@ impl Work {
 #[derive(Default)]
 pub struct Interior {
     work: Work,
-    path: Path,
     guess: Guess,
     /// Factorizations in the last solve.
     pub iterations: usize,
@@ -135,11 +134,12 @@ pub fn solve(&mut self, model: &Model, subproblem: &Subproblem<'_>, is_rival: bo
         if self.guess.recall(model, work) && self.guess.pursue(model, subproblem, work, &mut best, &mut self.iterations) {
             return best.quality;
         }
-        self.path.start(model, work);
+        let mut path = Path::default();
+        path.start(model, work);
         // The active set usually shows long before the path ends.
         for share in [1e-6, 1e-10, 0.0] {
-            let has_ended = self.path.follow(model, subproblem, share, work, &mut best, &mut self.iterations);
-            self.guess.read(model, &self.path, work);
+            let has_ended = path.follow(model, subproblem, share, work, &mut best, &mut self.iterations);
+            self.guess.read(model, &path, work);
             // Only exact zeros and bounds could make a rough answer better.
             if best.quality.is_enough(subproblem) && subproblem.regularizer.terms().is_empty() && best.quality.gap > -1e-5 * best.quality.value {
                 break;

@@ -5,9 +5,9 @@ use proxlin_core::kernels::{lane_max, lane_sum, vectorized};
 
 /// One bound of each entry. Where there is none, the distance is infinite and the multiplier zero.
 #[derive(Default)]
-pub struct Side {
-    pub distances: Vec<f64>,
-    pub multipliers: Vec<f64>,
+struct Side {
+    distances: Vec<f64>,
+    multipliers: Vec<f64>,
     inverses: Vec<f64>,
     /// The wanted product over the distance, and later the step of the multiplier.
     steps: Vec<f64>,
@@ -16,7 +16,9 @@ pub struct Side {
 #[derive(Default)]
 pub struct Pairs {
     /// The lower and the upper bounds.
-    pub sides: [Side; 2],
+    sides: [Side; 2],
+    /// The entries before this one have no bounds, and are not stored.
+    first: usize,
 }
 
 /// How the distance to each side changes with v.
@@ -26,7 +28,13 @@ impl Pairs {
     /// Puts each pair on the central path for `mu`. Returns the number of pairs.
     pub fn start(&mut self, distances: impl Iterator<Item = [f64; 2]>, mu: f64) -> usize {
         self.sides.iter_mut().for_each(|side| side.distances.clear());
-        distances.for_each(|both| self.sides.iter_mut().zip(both).for_each(|(side, distance)| side.distances.push(distance)));
+        self.first = 0;
+let bounded = distances.skip_while(|both| {
+    let is_free = both.iter().all(|distance| distance.is_infinite());
+    self.first += usize::from(is_free);
+    is_free
+});
+bounded.for_each(|both| self.sides.iter_mut().zip(both).for_each(|(side, distance)| side.distances.push(distance)));
         let start = |side: &mut Side| {
             crate::vector::assign(&mut side.multipliers, side.distances.iter().map(|distance| mu / distance));
             side.inverses.resize(side.distances.len(), 0.0);
@@ -49,7 +57,7 @@ impl Pairs {
             vectorized(
                 #[inline(always)]
                 || {
-                    for (((out, inverse), distance), multiplier) in out.iter_mut().zip(&mut side.inverses).zip(&side.distances).zip(&side.multipliers) {
+                    for (((out, inverse), distance), multiplier) in out[self.first..].iter_mut().zip(&mut side.inverses).zip(&side.distances).zip(&side.multipliers) {
                         *inverse = 1.0 / distance;
                         *out += multiplier * *inverse;
                     }
@@ -61,7 +69,7 @@ impl Pairs {
     /// Completes the step `dv` with those of the multipliers. Returns the reciprocal of the
     /// longest step that stays inside, and the sum of the products of the two steps.
     pub fn complete(&mut self, dv: &[f64]) -> (f64, f64) {
-        let (mut steepest, mut second_order) = (0.0_f64, 0.0);
+        let (dv, mut steepest, mut second_order) = (&dv[self.first..], 0.0_f64, 0.0);
         for (side, sign) in self.sides.iter_mut().zip(SIGNS) {
             vectorized(
                 #[inline(always)]
@@ -81,7 +89,8 @@ impl Pairs {
     /// Aims at products of `mu`, less a `share` of the second-order term of the completed step
     /// `dv`, and overwrites `dv` with what that adds to the right side.
     pub fn correct(&mut self, mu: f64, share: f64, dv: &mut [f64]) {
-        let [lower, upper] = &mut self.sides;
+        let ([lower, upper], (free, dv)) = (&mut self.sides, dv.split_at_mut(self.first));
+free.fill(0.0);
         vectorized(
             #[inline(always)]
             || {
@@ -97,16 +106,18 @@ impl Pairs {
 
     pub fn advance(&mut self, length: f64, dv: &[f64]) {
         for (side, sign) in self.sides.iter_mut().zip(SIGNS) {
-            proxlin_core::kernels::axpy(sign * length, dv, &mut side.distances);
+            proxlin_core::kernels::axpy(sign * length, &dv[self.first..], &mut side.distances);
             proxlin_core::kernels::axpy(length, &side.steps, &mut side.multipliers);
         }
     }
 
-    /// Whether the last step took entry `k` towards this side: its distance then shrinks faster
+/// The side, if any, that the last step took entry `k` towards: its distance then shrinks faster
     /// than its multiplier (Tapia's indicator, which needs no scale).
-    pub fn approaches(&self, side: usize, k: usize, length: f64) -> bool {
-        let side = &self.sides[side];
+    pub fn approached(&self, k: usize, length: f64) -> Option<usize> {
+        let k = k.checked_sub(self.first)?;
+        let nearer = usize::from(self.sides[1].distances[k] < self.sides[0].distances[k]);
+        let side = &self.sides[nearer];
         let before = side.multipliers[k] - length * side.steps[k];
-        side.multipliers[k] > 0.0 && side.distances[k] * side.inverses[k] * before < side.multipliers[k]
+        (side.multipliers[k] > 0.0 && side.distances[k] * side.inverses[k] * before < side.multipliers[k]).then_some(nearer)
     }
 }

@@ -4,14 +4,14 @@
 use super::IMMOVABLE;
 use crate::model::{Block, Model};
 use proxlin_linalg::{Pivots, SparseLdl};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 /// The most entries in a row that is multiplied out.
 const LONGEST_ROW: usize = 48;
 
 pub struct Sparse {
-    /// The pattern of A.
-    row_starts: Vec<usize>,
-    row_indices: Vec<u32>,
+    /// A hash of the pattern of A, which is too large to keep twice.
+    fingerprint: u64,
     variables: usize,
     /// The lower triangle by rows; each ends on the diagonal.
     starts: Vec<usize>,
@@ -23,6 +23,10 @@ pub struct Sparse {
     long_rows: Vec<usize>,
     signs: Vec<i8>,
     factor: SparseLdl,
+}
+
+fn fingerprint(matrix: &Block) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::new().hash_one((&matrix.starts, &matrix.indices))
 }
 
 fn is_short(row: &(&[u32], &[f64])) -> bool {
@@ -72,8 +76,7 @@ impl Sparse {
         let (starts, indices) = pattern(model);
         let mut sparse = Self {
             factor: SparseLdl::analyze(&starts, &indices).ok()?,
-            row_starts: model.matrix.starts.clone(),
-            row_indices: model.matrix.indices.clone(),
+            fingerprint: fingerprint(&model.matrix),
             variables: model.variables(),
 long_rows: model.matrix.sparse_rows().enumerate().filter(|(_, row)| !is_short(row)).map(|(i, _)| i).collect(),
             signs: (1..starts.len()).map(|i| if i <= model.variables() { 1 } else { -1 }).collect(),
@@ -96,7 +99,7 @@ long_rows: model.matrix.sparse_rows().enumerate().filter(|(_, row)| !is_short(ro
 
     /// Whether the model has the same pattern of A, and its H fits in.
     pub fn adopt(&mut self, model: &Model) -> bool {
-        let mut fits = self.variables == model.variables() && self.row_starts == model.matrix.starts && self.row_indices == model.matrix.indices;
+        let mut fits = self.variables == model.variables() && self.fingerprint == fingerprint(&model.matrix);
         self.hessian_places.clear();
         model.hessian.for_each(|i, j, _| {
             if fits && j <= i {

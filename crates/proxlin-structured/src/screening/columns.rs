@@ -43,9 +43,14 @@ impl Columns {
             moving.iter().zip(&part.direction).for_each(|(&j, &d)| step.direction[j] = d);
             step.multipliers = part.multipliers;
             step.iterations += part.iterations;
-            let pulled = pulled(whole, step, &moving);
-            if pulled.is_empty() || whole.is_overdue() {
-                whole.assess(step);
+            let mut slopes = Vec::new();
+            whole.assess_direction(step);
+            step.lower_bound = whole.lower_bound_from(step, |y, out| {
+                whole.jacobian.apply_transpose(y, out);
+                slopes = out.to_vec();
+            });
+            let pulled = pulled(whole, step, slopes, &moving);
+            if pulled.is_empty() || whole.accuracy.is_met(step.model_value, step.lower_bound) || whole.is_overdue() {
                 return Ok(true);
             }
             moving.extend(pulled.into_iter().take(moving.len().max(FIRST_BATCH)));
@@ -85,10 +90,10 @@ impl Columns {
 }
 
 /// The resting variables that g cannot hold at this step, those that would gain most first.
-fn pulled(whole: &Subproblem<'_>, step: &Step, moving: &[usize]) -> Vec<usize> {
+/// The `gradient` is Jᵀy.
+fn pulled(whole: &Subproblem<'_>, step: &Step, mut gradient: Vec<f64>, moving: &[usize]) -> Vec<usize> {
     let n = whole.point.len();
-    let (mut gradient, mut bend) = (vec![0.0; n], vec![0.0; n]);
-    whole.jacobian.apply_transpose(&step.multipliers, &mut gradient);
+    let mut bend = vec![0.0; n];
     whole.hessian.inspect(|hessian| hessian.apply(&step.direction, &mut bend));
     axpy(1.0, &bend, &mut gradient);
     let gain = |j: usize| {
