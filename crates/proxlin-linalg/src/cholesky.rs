@@ -4,6 +4,8 @@ use crate::workspace::Workspace;
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::{MatMut, Par};
 
+/// Up to this order, choosing the instruction set costs more than it saves.
+const TINY: usize = 12;
 /// Up to this order plain loops beat the blocked routine's set-up.
 const SMALL: usize = 24;
 
@@ -12,6 +14,8 @@ const SMALL: usize = 24;
 pub struct Cholesky {
     order: usize,
     lower: Vec<f64>,
+    /// The reciprocals of the diagonal; dividing would take most of a small solve.
+    inverses: Vec<f64>,
     workspace: Workspace,
 }
 
@@ -32,6 +36,7 @@ impl Cholesky {
         self.lower.clear();
         self.lower.extend_from_slice(&matrix[..order * order]);
         (0..order).for_each(|j| self.lower[j * order + j] += shift(j));
+self.inverses.clear();
         if order <= SMALL {
             return self.factor_small();
         }
@@ -48,8 +53,9 @@ impl Cholesky {
             stack,
             Default::default(),
         )
-        .map(drop)
-        .map_err(|_| Breakdown::Pivot)
+        .map_err(|_| Breakdown::Pivot)?;
+self.inverses.extend(self.lower.iter().step_by(order + 1).map(|pivot| 1.0 / pivot));
+Ok(())
     }
 
     fn factor_small(&mut self) -> Result<(), Breakdown> {
@@ -65,6 +71,7 @@ impl Cholesky {
             }
             let inverse = 1.0 / column[0].sqrt();
             column.iter_mut().for_each(|entry| *entry *= inverse);
+self.inverses.push(inverse);
         }
         Ok(())
     }
@@ -82,26 +89,29 @@ impl Cholesky {
 
     /// Overwrites `x` with L⁻¹·x.
     pub fn solve_lower(&self, x: &mut [f64]) {
-        vectorized(
-            #[inline(always)]
-            || {
-                for (j, column) in self.lower.chunks_exact(self.order.max(1)).enumerate() {
-                    x[j] /= column[j];
-                    subtract(x[j], &column[j + 1..], &mut x[j + 1..]);
-                }
-            },
-        );
+        let n = self.order;
+        vectorized_if(n > TINY, #[inline(always)] || {
+            for (j, inverse) in self.inverses.iter().enumerate() {
+                x[j] *= inverse;
+                subtract(x[j], &self.lower[j * n..][j + 1..n], &mut x[j + 1..]);
+            }
+        });
     }
 
     /// Overwrites `x` with L⁻ᵀ·x.
     pub fn solve_upper(&self, x: &mut [f64]) {
-        vectorized(
-            #[inline(always)]
-            || {
-                for (j, column) in self.lower.chunks_exact(self.order.max(1)).enumerate().rev() {
-                    x[j] = (x[j] - inner(&column[j + 1..], &x[j + 1..])) / column[j];
-                }
-            },
-        );
+        let n = self.order;
+        vectorized_if(n > TINY, #[inline(always)] || {
+            for (j, inverse) in self.inverses.iter().enumerate().rev() {
+                let (column, known) = (&self.lower[j * n..][j + 1..n], &x[j + 1..]);
+                let product = if n > TINY { inner(column, known) } else { column.iter().zip(known).rfold(0.0, |sum, (a, x)| sum + a * x) };
+                x[j] = (x[j] - product) * inverse;
+            }
+        });
     }
+}
+
+#[inline(always)]
+fn vectorized_if(pays: bool, work: impl FnOnce()) {
+    if pays { vectorized(work) } else { work() }
 }

@@ -100,7 +100,8 @@ impl Backend for Structured {
     fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {
         self.check(subproblem)?;
         subproblem.check_sizes(step)?;
-        if subproblem.residuals.len() < 4096 {
+        // The methods number their Jacobians, and have already checked them.
+if subproblem.jacobian_revision.is_none() {
             subproblem.check_finite()?;
         }
         if let (Norm::Two, Jacobian::Dense(dense)) = (subproblem.ball.norm, subproblem.jacobian)

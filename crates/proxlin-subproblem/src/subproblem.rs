@@ -275,8 +275,8 @@ impl<'a> Subproblem<'a> {
     pub fn solve_with(&self, backend: &mut dyn Backend, step: &mut Step) -> Result<(), BackendError> {
         step.assessed.marks = Default::default();
         backend.solve(self, step)?;
-        self.check_sizes(step)?;
-        if step.assessed.marks != self.marks(step) || step.assessed.direction != step.direction || step.image.len() != self.residuals.len() {
+        if step.assessed.marks != self.marks(step) || step.assessed.direction != step.direction || [step.image.len(), step.multipliers.len(), step.coupled_multipliers.len()] != [self.residuals.len(), self.residuals.len(), self.coupled_multipliers()] {
+            self.check_sizes(step)?;
             self.assess_direction(step);
         }
         Ok(())

@@ -45,9 +45,17 @@ impl Backend for Auto {
     }
 
     fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {
-        let index = self.pick(subproblem)?;
-        self.chosen.get_or_insert(index);
-        self.candidates[index].solve(subproblem, step)
+        // Each candidate checks a subproblem before it starts on it.
+        for (index, candidate) in self.candidates.iter_mut().enumerate() {
+            match candidate.solve(subproblem, step) {
+                Err(BackendError::Unsupported { .. }) => {}
+                outcome => {
+                    self.chosen.get_or_insert(index);
+                    return outcome;
+                }
+            }
+        }
+        self.check(subproblem)
     }
 
     fn reset(&mut self) {

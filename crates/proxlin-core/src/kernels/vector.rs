@@ -24,10 +24,14 @@ fn lane_fold(
     entry: impl Fn(f64, f64) -> f64,
     combine: impl Fn(f64, f64) -> f64,
 ) -> f64 {
+    // For a short vector, choosing the instruction set costs more than it saves.
+    if a.len() < 3 * LANES {
+        let ((a_pairs, a_rest), (b_pairs, b_rest)) = (a.as_chunks::<2>(), b.as_chunks::<2>());
+        let pair = a_pairs.iter().zip(b_pairs).fold([empty; 2], |pair, (a, b)| [combine(pair[0], entry(a[0], b[0])), combine(pair[1], entry(a[1], b[1]))]);
+        return a_rest.iter().zip(b_rest).fold(combine(pair[0], pair[1]), |total, (&a, &b)| combine(total, entry(a, b)));
+    }
     let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let mut total = empty;
-    if !a_blocks.is_empty() {
-        let lanes = vectorized(
+let lanes = vectorized(
             #[inline(always)]
             || {
                 let mut lanes = [empty; LANES];
@@ -39,8 +43,8 @@ fn lane_fold(
                 lanes
             },
         );
-        total = lanes.into_iter().fold(total, &combine);
-    }
+    let half = |lane: usize| combine(lanes[lane], lanes[lane + 4]);
+    let total = combine(combine(half(0), half(2)), combine(half(1), half(3)));
     a_rest
         .iter()
         .zip(b_rest)

@@ -24,7 +24,8 @@ use stopping::{Endgame, Verdict};
 
 /// Steps of more than this many times a variable's own size have nothing to add.
 const LARGEST_RADIUS: f64 = 1e12;
-/// Subproblems with fewer rows and variables than this cost little more to solve exactly.
+/// Subproblems with fewer rows and variables than this cost little more to solve exactly, unless
+/// the ball is round.
 const SMALL_PROBLEM: usize = 2000;
 
 pub(crate) type Observer<'a> = &'a mut dyn FnMut(&Iteration, &[f64]) -> ControlFlow<()>;
@@ -111,7 +112,7 @@ impl<'p> Run<'p> {
             curvature: CurvatureModel::new(settings.curvature, &mut walk)?,
             face: FaceNewton::default(),
             radius: settings.initial_radius,
-            fraction: settings.subproblem_fraction.unwrap_or(if small { 1.0 - 1e-6 } else { knob("BETA", 0.99) }),
+            fraction: settings.subproblem_fraction.unwrap_or(if small && norm != Norm::Two { 1.0 - 1e-6 } else { knob("BETA", 0.99) }),
             descent_only: false,
             uncorrected_ratio: None,
             bend: 0.0,
