@@ -109,7 +109,7 @@ impl Settings {
     }
 
     /// The paper's β in (0, 1]: a subproblem may stop once it has this share of the best possible
-    /// decrease. By default large subproblems stop early and small ones do not.
+    /// decrease. By default the backend chooses.
     pub fn subproblem_fraction(self, beta: f64) -> Self {
         Self { subproblem_fraction: Some(beta), ..self }
     }

@@ -44,6 +44,11 @@ impl Backend for Osqp {
         conic::check(self.name(), Class::Quadratic, subproblem)
     }
 
+    fn preferred_fraction(&self, _: &Subproblem<'_>) -> f64 {
+        // Each further digit costs a splitting method as much as the first.
+0.9
+    }
+
     fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {
         self.check(subproblem)?;
         conic::solve(subproblem, step, ATTEMPTS, |program, attempt| {

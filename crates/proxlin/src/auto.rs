@@ -44,6 +44,10 @@ impl Backend for Auto {
         self.pick(subproblem).map_or(Norm::Infinity, |index| self.candidates[index].preferred_norm(subproblem))
     }
 
+    fn preferred_fraction(&self, subproblem: &Subproblem<'_>) -> f64 {
+        self.pick(subproblem).map_or(1.0, |index| self.candidates[index].preferred_fraction(subproblem))
+    }
+
     fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {
         // Each candidate checks a subproblem before it starts on it.
         for (index, candidate) in self.candidates.iter_mut().enumerate() {

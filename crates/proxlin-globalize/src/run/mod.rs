@@ -24,9 +24,6 @@ use stopping::{Endgame, Verdict};
 
 /// Steps of more than this many times a variable's own size have nothing to add.
 const LARGEST_RADIUS: f64 = 1e12;
-/// Subproblems with fewer rows and variables than this cost little more to solve exactly, unless
-/// the ball is round.
-const SMALL_PROBLEM: usize = 2000;
 
 pub(crate) type Observer<'a> = &'a mut dyn FnMut(&Iteration, &[f64]) -> ControlFlow<()>;
 
@@ -106,13 +103,13 @@ impl<'p> Run<'p> {
         let norm = match knob("NORM", 0.0) { 1.0 => Norm::Infinity, 2.0 => Norm::Two, _ => norm };
         backend.check(&walk.subproblem(norm, 1.0))?;
         let step = Step::zero(&walk.subproblem(norm, 1.0));
-        let small = walk.x.len() + walk.c.len() < SMALL_PROBLEM;
+        let fraction = backend.preferred_fraction(&walk.subproblem(norm, 1.0));
         let mut run = Self {
             spare: Step::default(),
             curvature: CurvatureModel::new(settings.curvature, &mut walk)?,
             face: FaceNewton::default(),
             radius: settings.initial_radius,
-            fraction: settings.subproblem_fraction.unwrap_or(if small && norm != Norm::Two { 1.0 - 1e-6 } else { knob("BETA", 0.99) }),
+            fraction: settings.subproblem_fraction.unwrap_or(fraction),
             descent_only: false,
             uncorrected_ratio: None,
             bend: 0.0,

@@ -21,7 +21,11 @@ impl Run<'_> {
         }
         let now = self.penalty.violation(&self.walk.c, None);
         let negligible = 1e-9 * (now + self.step_norm().min(1.0)) + self.violation_noise();
-        let left = |run: &Self| run.penalty.violation(&run.walk.c, Some(&run.step.image));
+        // What an inexact step leaves within its duality gap says nothing about ρ.
+        let left = |run: &Self| {
+            let gap = (run.step.model_value - run.step.lower_bound).min(-0.1 * run.step.model_value).max(0.0);
+            run.penalty.violation(&run.walk.c, Some(&run.step.image)) - 2.0 * gap / run.penalty.rho()
+        };
         let share = knob("SHARE", 0.1);
         let mut goal = negligible;
         if left(self) > negligible {
@@ -56,6 +60,16 @@ impl Run<'_> {
             self.change_penalty(1.0 / RISE);
             self.solve_convex(false);
         }
+    }
+
+    /// Lowers ρ if the penalty's share of the stopping `threshold` could hide the objective, and
+    /// the multipliers do not need it. Returns whether it did.
+    pub(super) fn unmask_objective(&mut self, threshold: f64) -> bool {
+        let (rho, needed) = (self.penalty.rho(), self.penalty.needed_rho(&self.step.multipliers));
+        let own = self.settings.tolerance.max(1e-10) * (self.visit.size + self.penalty.objective_slope(&self.walk));
+        let masks = own > 0.0 && threshold > 10.0 * own && rho > RISE * RISE * needed;
+        self.penalty_reductions += usize::from(masks);
+        masks && self.penalty_reductions <= 2 * MOST_REDUCTIONS && self.change_penalty((RISE * needed / rho).max(1e-4))
     }
 
     pub(super) fn raise_penalty(&mut self) -> Result<(), Status> {

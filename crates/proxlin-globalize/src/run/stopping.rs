@@ -38,8 +38,6 @@ pub(super) enum Verdict {
 pub(super) struct Endgame {
     /// The scaled length of the last accepted step.
     pub last_step: f64,
-    /// A duality gap that no test here can see.
-    pub negligible_gap: f64,
     idle_steps: usize,
     refinements: usize,
     revivals: usize,
@@ -48,7 +46,7 @@ pub(super) struct Endgame {
 
 impl Default for Endgame {
     fn default() -> Self {
-        Self { last_step: f64::INFINITY, negligible_gap: 0.0, idle_steps: 0, refinements: 0, revivals: 0, vanishing_steps: 0 }
+        Self { last_step: f64::INFINITY, idle_steps: 0, refinements: 0, revivals: 0, vanishing_steps: 0 }
     }
 }
 
@@ -203,6 +201,10 @@ self.measured_noise = rounding.value;
     /// The penalty function is stationary; the problem is if the constraints hold.
     fn at_stationary_point(&mut self, stuck: bool, length: f64, threshold: f64) -> Result<Verdict, Status> {
         let feasible = self.is_feasible();
+        if feasible && !self.penalty.is_empty() && self.unmask_objective(threshold) {
+            self.restart_endgame();
+            return Ok(Verdict::Again);
+        }
         if feasible {
             self.keep_certified();
         }
