@@ -103,7 +103,7 @@ impl Settings {
     }
 
     /// The first limit on the scaled step: the paper's δ₀, or η₀ for the line searches. The
-    /// default is 1.
+    /// default is 0.2.
     pub fn initial_radius(self, initial_radius: f64) -> Self {
         Self { initial_radius, ..self }
     }

@@ -41,13 +41,14 @@ fn inside(problem: &Problem<'_>, mut x: Vec<f64>) -> Vec<f64> {
 
 #[test]
 fn every_accepted_wolfe_step_meets_both_conditions() {
-    let method = WeakWolfe::default().conditions(0.2, 0.5).unwrap().lookahead(0.3).unwrap();
     let (mut doubled, mut bisected) = (0, 0);
     for sample in SEEDS.map(Sample::new) {
         let problem = sample.problem(sample.map_with_hessian());
+        let (sigma1, sigma2) = if sample.seed % 2 == 0 { (0.2, 0.5) } else { (0.7, 0.9) };
+        let method = WeakWolfe::default().conditions(sigma1, sigma2).unwrap().lookahead(0.3).unwrap();
         let settings = Settings::default().corrections(false).initial_radius(if sample.seed % 3 == 0 { 0.01 } else { 10.0 });
         for_each_step(method, settings, &problem, &sample.start, |record, x, d| {
-            assert_wolfe(&problem, x, d, record.step_length, (0.2, 0.5, 0.3));
+            assert_wolfe(&problem, x, d, record.step_length, (sigma1, sigma2, 0.3));
             doubled += usize::from(record.step_length > 1.0);
             bisected += usize::from(record.step_length < 1.0);
         });
@@ -99,7 +100,7 @@ fn every_method_descends_in_the_domain_to_a_certified_point() {
         assert!(values.windows(2).all(|pair| pair[1] <= pair[0] + 1e-13 * values[0]), "seed {}: {values:?}", sample.seed);
         assert_eq!(solution.status, Status::Converged, "seed {}, {method}", sample.seed);
         // Another backend finds no more decrease than the certificate allows.
-        let own_size: Vec<f64> = solution.x.iter().map(|x| x.abs().max(1e-300)).collect();
+        let own_size: Vec<f64> = solution.x.iter().map(|x| x.abs().max(1e-30)).collect();
         let best = cauchy_step(&problem, &solution.x, Norm::Infinity, &own_size);
         assert!(-best.model_value <= solution.stationarity + 1e-11, "seed {}, {method}", sample.seed);
     }

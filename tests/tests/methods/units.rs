@@ -8,7 +8,7 @@ use rand::{RngExt, SeedableRng};
 
 /// c(x / `units`)·`factor`.
 fn rescaled<'a>(map: &'a FnMap<'a>, units: &'a [f64], factor: f64) -> FnMap<'a> {
-    let back = |x: &[f64]| x.iter().zip(units).map(|(x, unit)| x / unit).collect::<Vec<_>>();
+    let back = move |x: &[f64]| x.iter().zip(units).map(|(x, unit)| x / unit).collect::<Vec<_>>();
     FnMap::new(map.inputs(), map.outputs(), move |x, c| map.value(&back(x), c).map(|()| c.iter_mut().for_each(|c| *c *= factor))).with_jacobian(
         move |x, out| {
             let mut jacobian: Jacobian = map.new_jacobian();
@@ -63,7 +63,7 @@ fn factors_from_a_billionth_to_a_billion_change_nothing() {
 #[test]
 fn a_users_own_scale_limits_the_steps() {
     let problem = Problem::new(FnMap::new(2, 2, |x, c| c.copy_from_slice(&[x[0] - 1e3, x[1] - 1e3])), L1);
-    let settings = Settings::default().scale([2.0, 0.25]).max_iterations(1);
+    let settings = Settings::default().scale([2.0, 0.25]).initial_radius(1.0).max_iterations(1);
     let solution = Solver::new().settings(settings).solve(&problem, &[1.0, 1.0]).unwrap();
     crate::assert_close(&solution.x, &[3.0, 1.25], 1e-9);
 }

@@ -128,6 +128,11 @@ impl CurvatureModel {
         self.wanted |= self.choice == Curvature::Auto && Self::matters(step, bend);
     }
 
+    /// Drops H and its multipliers, which belong to another penalty.
+    pub fn forget(&mut self) {
+        (self.state, self.has_multipliers) = (State::Stale, false);
+    }
+
     /// Turns H on if it was off and off if it was on, where the choice is ours.
     pub fn switch(&mut self) {
         if self.choice == Curvature::Auto {

@@ -39,6 +39,11 @@ pub(crate) struct FaceNewton {
     rival: Step,
 }
 
+/// Whether Δf(x; d) is clearly negative, as the line searches need.
+pub(crate) fn is_descent(step: &Step) -> bool {
+    step.delta <= 0.1 * step.model_value
+}
+
 fn identify_loss(face: &mut Face, loss: &Form, c: Argument<'_>, y: &[f64]) -> bool {
     face.clear(y.len());
     loss.terms().iter().all(|term| {
@@ -121,7 +126,7 @@ impl FaceNewton {
             self.rival.direction.clone_from(&start);
             axpy(t, toward, &mut self.rival.direction);
             model.subproblem.assess_direction(&mut self.rival);
-            let descends = !model.descent_only || self.rival.delta <= 0.1 * self.rival.model_value;
+            let descends = !model.descent_only || is_descent(&self.rival);
             if descends && self.rival.model_value < step.model_value {
                 std::mem::swap(&mut step.direction, &mut self.rival.direction);
                 std::mem::swap(&mut step.image, &mut self.rival.image);

@@ -95,6 +95,7 @@ pub(super) fn iterate(search: &impl LineSearch, run: &mut Run<'_>) -> Result<Inf
         if ratio <= GOOD_RATIO {
             ratio = run.correct(ratio, GOOD_RATIO);
         }
+        ratio = run.try_leap(ratio);
         let outcome = if !run.is_corrected() {
             search.step_length(&mut ray(run, 1.0))
         } else if search.takes_unit_step(&mut ray(run, 1.0)) {

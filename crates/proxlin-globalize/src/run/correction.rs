@@ -34,6 +34,19 @@ impl Run<'_> {
         ratio
     }
 
+    /// Lets the best step for the true H replace the trial point if it is better. With negative
+    /// curvature it may be too long for Δf(x; d) to be negative, and yet be Newton's step.
+    pub fn try_leap(&mut self, ratio: f64) -> f64 {
+        let Some(leap) = self.leap.take().filter(|_| self.settings.corrections) else { return ratio };
+        let (x, c, change) = (self.walk.trial_x.clone(), self.walk.trial_c.clone(), self.walk.trial_change);
+        if self.walk.try_step(&leap, 1.0) - self.noise_allowance() >= change {
+            (self.walk.trial_x, self.walk.trial_c, self.walk.trial_change) = (x, c, change);
+            return ratio;
+        }
+        self.uncorrected_ratio.get_or_insert(ratio);
+        self.ratio()
+    }
+
     fn is_correctable(&self) -> bool {
         let bends = self.walk.loss.terms().iter().any(|term| !matches!(term.atom, Atom::Linear(_)));
         // A correction cannot undo the curvature of the Lagrangian itself.

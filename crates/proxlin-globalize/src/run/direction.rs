@@ -1,7 +1,7 @@
 //! From the backend's convex subproblem to a direction for the model with the true H.
 
 use super::Run;
-use crate::face::Model;
+use crate::face::{Model, is_descent};
 use proxlin_subproblem::{Accuracy, Backend, Step, Subproblem};
 
 /// A step with less than this share of the decrease that its lower bound allows is not trusted.
@@ -32,6 +32,7 @@ fn damp(model: &Subproblem<'_>, step: &mut Step) {
 
 impl Run<'_> {
     pub(super) fn compute_direction(&mut self) {
+        self.leap = None;
         self.curvature.prepare(&mut self.walk, &self.step.multipliers);
         if self.curvature.needs_multipliers() {
             self.solve_convex(false);
@@ -86,14 +87,21 @@ Accuracy::new(self.fraction, crate::knob("GAP", 1e-5) * self.settings.tolerance 
         } else {
             &mut self.step
         };
-        let model = Model { subproblem: &subproblem, descent_only: self.descent_only && !correction, is_bold };
+        let mut model = Model { subproblem: &subproblem, descent_only: false, is_bold };
         let found = self.face.find(&subproblem, step);
         if takes_hessian {
             step.model_value = step.delta + 0.5 * hessian.quadratic_form(&step.direction);
         } else {
             damp(&subproblem, step);
         }
-        if found {
+        if !found {
+            return;
+        }
+        let convex = (self.descent_only && !correction).then(|| step.clone());
+        self.face.improve(&model, step);
+        if let Some(convex) = convex.filter(|_| !is_descent(step)) {
+            self.leap = Some(std::mem::replace(step, convex).direction);
+            model.descent_only = true;
             self.face.improve(&model, step);
         }
     }

@@ -61,6 +61,8 @@ pub(crate) struct Run<'p> {
     /// The paper's β.
     fraction: f64,
     descent_only: bool,
+    /// The best step for the true H, where that is no descent direction for a line search.
+    leap: Option<Vec<f64>>,
     /// The ratio before a correction replaced the trial point, if one did.
     uncorrected_ratio: Option<f64>,
     /// yᵀ(c(x + d) − c − J·d): the curvature that the last trial step met.
@@ -71,6 +73,7 @@ pub(crate) struct Run<'p> {
     /// The last certified point, or else the best feasible one.
     fallback: Option<Snapshot>,
     penalty_reductions: usize,
+    has_outweighed: bool,
     /// The rounding of f that was last measured, while the steps since then were lost in it.
     measured_noise: f64,
     first_objective: f64,
@@ -111,6 +114,7 @@ impl<'p> Run<'p> {
             radius: settings.initial_radius,
             fraction: settings.subproblem_fraction.unwrap_or(fraction),
             descent_only: false,
+leap: None,
             uncorrected_ratio: None,
             bend: 0.0,
             shifted: Vec::new(),
@@ -118,6 +122,7 @@ impl<'p> Run<'p> {
             endgame: Endgame::default(),
             fallback: None,
             penalty_reductions: 0,
+has_outweighed: false,
             measured_noise: 0.0,
 first_objective: 0.0,
 first_size: 0.0,

@@ -72,6 +72,13 @@ impl Run<'_> {
         masks && self.penalty_reductions <= 2 * MOST_REDUCTIONS && self.change_penalty((RISE * needed / rho).max(1e-4))
     }
 
+    /// Raises ρ far above the objective, once in a run. Returns whether it did.
+    pub(super) fn outweigh_objective(&mut self) -> bool {
+        let is_raised = !std::mem::replace(&mut self.has_outweighed, true) && self.change_penalty(1e8);
+        self.curvature.forget();
+        is_raised
+    }
+
     pub(super) fn raise_penalty(&mut self) -> Result<(), Status> {
         if self.change_penalty(RISE) { Ok(()) } else { Err(Status::Stalled) }
     }

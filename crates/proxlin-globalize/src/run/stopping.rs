@@ -234,10 +234,13 @@ length > self.settings.step_tolerance.unwrap_or(if is_large { 1e-5 } else { 1e-1
         let noise = self.violation_noise();
         let allowed = self.settings.tolerance * self.penalty.violation(&self.walk.c, None) + noise;
         let reachable = self.least_violation(Norm::Infinity, 1.0).map_or(f64::INFINITY, |step| -step.lower_bound / self.penalty.rho());
-        if reachable <= allowed {
+        // The violation may be at a maximum or saddle, which shows once the objective is out of the way.
+        if reachable <= allowed && !(self.settings.corrections && self.outweigh_objective()) {
             return if self.escape(threshold)? { Ok(Verdict::Again) } else { Err(Status::Infeasible) };
         }
-        self.raise_penalty()?;
+        if reachable > allowed {
+self.raise_penalty()?;
+}
         self.restart_endgame();
         Ok(Verdict::Again)
     }
