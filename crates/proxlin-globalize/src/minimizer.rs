@@ -15,7 +15,10 @@ pub struct Minimizer {
 impl Minimizer {
     /// This method, with the default settings.
     pub fn new(method: impl Into<Method>) -> Self {
-        Self { method: method.into(), settings: Settings::default() }
+        Self {
+            method: method.into(),
+            settings: Settings::default(),
+        }
     }
 
     /// Replaces the settings.
@@ -24,7 +27,12 @@ impl Minimizer {
     }
 
     /// Minimizes from `start`, which is first projected onto the domain of g.
-    pub fn solve(&self, problem: &Problem<'_>, start: &[f64], backend: &mut dyn Backend) -> Result<Solution, Error> {
+    pub fn solve(
+        &self,
+        problem: &Problem<'_>,
+        start: &[f64],
+        backend: &mut dyn Backend,
+    ) -> Result<Solution, Error> {
         self.solve_observed(problem, start, backend, |_, _| ControlFlow::Continue(()))
     }
 
@@ -41,10 +49,18 @@ impl Minimizer {
     }
 
     // Not generic, so that the solver is compiled here and not in each caller.
-    fn run(&self, problem: &Problem<'_>, start: &[f64], backend: &mut dyn Backend, observer: crate::run::Observer<'_>) -> Result<Solution, Error> {
+    fn run(
+        &self,
+        problem: &Problem<'_>,
+        start: &[f64],
+        backend: &mut dyn Backend,
+        observer: crate::run::Observer<'_>,
+    ) -> Result<Solution, Error> {
         self.method.check()?;
         let mut run = Run::start(problem, start, &self.settings, backend, observer)?;
-        let Err(status) = run.announce_start().and_then(|()| self.method.iterate(&mut run));
+        let Err(status) = run
+            .announce_start()
+            .and_then(|()| self.method.iterate(&mut run));
         Ok(run.finish(status))
     }
 }

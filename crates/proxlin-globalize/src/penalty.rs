@@ -1,6 +1,5 @@
 //! The exact penalty ρ·Σ wᵢ·dist(cᵢ, [lowerᵢ, upperᵢ]) that stands for the constraints.
 
-use crate::knob;
 use crate::rounding::row_reach;
 use crate::walk::Walk;
 use proxlin_core::form::{Atom, Form, Plq};
@@ -29,8 +28,16 @@ impl Penalty {
         let blocks = problem.constraint_blocks()?;
         let rows = walk.maps.residual_rows()..walk.c.len();
         Ok(Self {
-            lower: blocks.iter().flat_map(|block| &block.lower).copied().collect(),
-            upper: blocks.iter().flat_map(|block| &block.upper).copied().collect(),
+            lower: blocks
+                .iter()
+                .flat_map(|block| &block.lower)
+                .copied()
+                .collect(),
+            upper: blocks
+                .iter()
+                .flat_map(|block| &block.upper)
+                .copied()
+                .collect(),
             weights: vec![1.0; rows.len()],
             rho: 1.0,
             ceiling: GREATEST_RISE,
@@ -47,11 +54,21 @@ impl Penalty {
     pub fn calibrate(&mut self, walk: &mut Walk<'_>) {
         let reach = row_reach(&walk.jacobian, &walk.scale);
         let misses: Vec<f64> = self.misses(&walk.c).collect();
-        for ((weight, reach), miss) in self.weights.iter_mut().zip(&reach[self.rows.clone()]).zip(misses) {
-            *weight = Some(1.0 / (reach + knob("WMISS", 1.0) * miss)).filter(|weight| weight.is_normal()).unwrap_or(1.0);
+        for ((weight, reach), miss) in self
+            .weights
+            .iter_mut()
+            .zip(&reach[self.rows.clone()])
+            .zip(misses)
+        {
+            *weight = Some(1.0 / (reach + miss))
+                .filter(|weight| weight.is_normal())
+                .unwrap_or(1.0);
         }
         let slope = self.objective_slope(walk);
-        self.rho = knob("RHO0", 1.0) * [slope, self.plain_loss.value(&walk.c).abs()].into_iter().find(|size| size.is_normal()).unwrap_or(1.0);
+        self.rho = [slope, self.plain_loss.value(&walk.c).abs()]
+            .into_iter()
+            .find(|size| size.is_normal())
+            .unwrap_or(1.0);
         self.ceiling = (GREATEST_RISE * self.rho).min(1e150);
         self.install(walk);
     }
@@ -59,21 +76,38 @@ impl Penalty {
     /// About how much the objective changes when the variables move by their scale.
     pub fn objective_slope(&self, walk: &Walk<'_>) -> f64 {
         let mut reach = row_reach(&walk.jacobian, &walk.scale);
-        reach.iter_mut().zip(&walk.c).for_each(|(reach, c)| *reach = reach.copysign(*c));
-        let regularizer = (0..walk.x.len()).map(|j| walk.regularizer.scalar(j).slopes(walk.x[j])).zip(&walk.scale);
-        let regularizer: f64 = regularizer.map(|((left, right), scale)| scale * left.abs().min(right.abs())).filter(|slope| slope.is_finite()).sum();
-        self.plain_loss.directional_derivative(&walk.c, &reach).abs() + regularizer
+        reach
+            .iter_mut()
+            .zip(&walk.c)
+            .for_each(|(reach, c)| *reach = reach.copysign(*c));
+        let regularizer = (0..walk.x.len())
+            .map(|j| walk.regularizer.scalar(j).slopes(walk.x[j]))
+            .zip(&walk.scale);
+        let regularizer: f64 = regularizer
+            .map(|((left, right), scale)| scale * left.abs().min(right.abs()))
+            .filter(|slope| slope.is_finite())
+            .sum();
+        self.plain_loss
+            .directional_derivative(&walk.c, &reach)
+            .abs()
+            + regularizer
     }
 
     /// `base` plus the penalty.
     fn added_to(&self, mut base: Form) -> Option<Form> {
         let slopes = self.weights.iter().map(|weight| self.rho * weight);
-        let pieces = slopes.enumerate().map(|(k, slope)| Plq::kink(-slope, slope).flat_on(self.lower[k], self.upper[k]));
-        base.push(self.rows.clone(), Atom::Each(pieces.collect())).ok().map(|()| base)
+        let pieces = slopes
+            .enumerate()
+            .map(|(k, slope)| Plq::kink(-slope, slope).flat_on(self.lower[k], self.upper[k]));
+        base.push(self.rows.clone(), Atom::Each(pieces.collect()))
+            .ok()
+            .map(|()| base)
     }
 
     fn install(&self, walk: &mut Walk<'_>) -> bool {
-        self.added_to(self.plain_loss.clone()).map(|loss| walk.loss = loss).is_some()
+        self.added_to(self.plain_loss.clone())
+            .map(|loss| walk.loss = loss)
+            .is_some()
     }
 
     /// The penalty with no objective.
@@ -96,7 +130,10 @@ impl Penalty {
 
     /// The least ρ for which the penalty is exact at these multipliers.
     pub fn needed_rho(&self, multipliers: &[f64]) -> f64 {
-        multipliers[self.rows.clone()].iter().zip(&self.weights).fold(0.0, |needed, (y, weight)| needed.max(y.abs() / weight))
+        multipliers[self.rows.clone()]
+            .iter()
+            .zip(&self.weights)
+            .fold(0.0, |needed, (y, weight)| needed.max(y.abs() / weight))
     }
 
     fn miss(&self, k: usize, value: f64) -> f64 {
@@ -105,26 +142,43 @@ impl Penalty {
 
     /// The violation of each constraint, for all rows `c`.
     pub fn misses<'a>(&'a self, c: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
-        c[self.rows.clone()].iter().enumerate().map(|(k, &value)| self.miss(k, value))
+        c[self.rows.clone()]
+            .iter()
+            .enumerate()
+            .map(|(k, &value)| self.miss(k, value))
     }
 
     /// Σ wᵢ·|`amounts[i]`| over the constraints' rows.
     pub fn weighted(&self, amounts: &[f64]) -> f64 {
-        lane_sum(&self.weights, &amounts[self.rows.clone()], |weight, amount| weight * amount.abs())
+        lane_sum(
+            &self.weights,
+            &amounts[self.rows.clone()],
+            |weight, amount| weight * amount.abs(),
+        )
     }
 
     /// The weighted violation of c + `change`.
     pub fn violation(&self, c: &[f64], change: Option<&[f64]>) -> f64 {
         let value = |row: usize| c[row] + change.map_or(0.0, |change| change[row]);
-        self.rows.clone().enumerate().map(|(k, row)| self.weights[k] * self.miss(k, value(row))).sum()
+        self.rows
+            .clone()
+            .enumerate()
+            .map(|(k, row)| self.weights[k] * self.miss(k, value(row)))
+            .sum()
     }
 
     /// How far each row of c is from where it should be: zero, or the constraint's nearest bound.
     pub fn distances(&self, c: &[f64]) -> Vec<f64> {
         let mut distances = vec![0.0; c.len()];
-for_each_chunk(&mut distances, |rows, out| out.iter_mut().zip(&c[rows]).for_each(|(out, c)| *out = c.abs()));
+        for_each_chunk(&mut distances, |rows, out| {
+            out.iter_mut()
+                .zip(&c[rows])
+                .for_each(|(out, c)| *out = c.abs())
+        });
         for (k, row) in self.rows.clone().enumerate() {
-            let nearest = (c[row] - self.lower[k]).abs().min((c[row] - self.upper[k]).abs());
+            let nearest = (c[row] - self.lower[k])
+                .abs()
+                .min((c[row] - self.upper[k]).abs());
             distances[row] = if nearest.is_finite() { nearest } else { 0.0 };
         }
         distances

@@ -13,7 +13,11 @@ const PROBE: f64 = 1e-11;
 /// Irregular signs, so that the entries of a row rarely cancel.
 pub(crate) fn scrambled_sign(index: usize, round: usize) -> f64 {
     let mixed = (index as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15 ^ (round as u64) << 33);
-    if (mixed ^ mixed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 63 == 0 { 1.0 } else { -1.0 }
+    if (mixed ^ mixed >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 63 == 0 {
+        1.0
+    } else {
+        -1.0
+    }
 }
 
 /// Σⱼ |Jᵢⱼ|·`size[j]` for each row; for an operator, a sample that is no larger.
@@ -25,14 +29,23 @@ pub(crate) fn row_reach(jacobian: &Jacobian, size: &[f64]) -> Vec<f64> {
                 #[inline(always)]
                 || {
                     for (j, size) in size.iter().enumerate() {
-                        reach.iter_mut().zip(&matrix.column(j)[rows.clone()]).for_each(|(reach, a)| *reach += (a * size).abs());
+                        reach
+                            .iter_mut()
+                            .zip(&matrix.column(j)[rows.clone()])
+                            .for_each(|(reach, a)| *reach += (a * size).abs());
                     }
                 },
             );
         }),
-        Jacobian::Sparse(matrix) => matrix.triplets().for_each(|(i, j, a)| reach[i] += (a * size[j]).abs()),
+        Jacobian::Sparse(matrix) => matrix
+            .triplets()
+            .for_each(|(i, j, a)| reach[i] += (a * size[j]).abs()),
         _ => {
-            let signed: Vec<f64> = size.iter().enumerate().map(|(j, size)| size * scrambled_sign(j, 0)).collect();
+            let signed: Vec<f64> = size
+                .iter()
+                .enumerate()
+                .map(|(j, size)| size * scrambled_sign(j, 0))
+                .collect();
             jacobian.apply(&signed, &mut reach);
             reach.iter_mut().for_each(|reach| *reach = reach.abs());
         }
@@ -44,15 +57,32 @@ pub(crate) fn row_reach(jacobian: &Jacobian, size: &[f64]) -> Vec<f64> {
 fn column_reach(jacobian: &Jacobian, y: &[f64], scale: &[f64]) -> Vec<f64> {
     let mut reach = vec![0.0; scale.len()];
     match jacobian {
-        Jacobian::Dense(matrix) if y.len() <= CHUNK => reach.iter_mut().enumerate().for_each(|(j, reach)| *reach = lane_sum(matrix.column(j), y, |a, y| (a * y).abs())),
+        Jacobian::Dense(matrix) if y.len() <= CHUNK => reach
+            .iter_mut()
+            .enumerate()
+            .for_each(|(j, reach)| *reach = lane_sum(matrix.column(j), y, |a, y| (a * y).abs())),
         Jacobian::Dense(matrix) => {
-            let sums = |rows: std::ops::Range<usize>| (0..scale.len()).map(|j| lane_sum(&matrix.column(j)[rows.clone()], &y[rows.clone()], |a, y| (a * y).abs())).collect::<Vec<_>>();
+            let sums = |rows: std::ops::Range<usize>| {
+                (0..scale.len())
+                    .map(|j| {
+                        lane_sum(&matrix.column(j)[rows.clone()], &y[rows.clone()], |a, y| {
+                            (a * y).abs()
+                        })
+                    })
+                    .collect::<Vec<_>>()
+            };
             fold_chunks(y.len(), sums, |part| axpy(1.0, &part, &mut reach));
         }
-        Jacobian::Sparse(matrix) => matrix.triplets().for_each(|(i, j, a)| reach[j] += (a * y[i]).abs()),
+        Jacobian::Sparse(matrix) => matrix
+            .triplets()
+            .for_each(|(i, j, a)| reach[j] += (a * y[i]).abs()),
         _ => {
-            let share = lane_sum(y, &row_reach(jacobian, scale), |y, reach| y.abs() * reach) / scale.len() as f64;
-            reach.iter_mut().zip(scale).for_each(|(reach, scale)| *reach = share / scale);
+            let share = lane_sum(y, &row_reach(jacobian, scale), |y, reach| y.abs() * reach)
+                / scale.len() as f64;
+            reach
+                .iter_mut()
+                .zip(scale)
+                .for_each(|(reach, scale)| *reach = share / scale);
         }
     }
     reach
@@ -71,8 +101,17 @@ impl Rounding {
     /// The level if each variable is known to the last digit of `size`.
     pub fn estimate(walk: &Walk<'_>, size: &[f64]) -> Self {
         let mut errors = row_reach(&walk.jacobian, size);
-        for_each_chunk(&mut errors, |rows, errors| errors.iter_mut().zip(&walk.c[rows]).for_each(|(error, c)| *error = (UNIT * (*error + c.abs())).copysign(*c)));
-        let mut rounding = Self { errors, value: 0.0, size: size.to_vec() };
+        for_each_chunk(&mut errors, |rows, errors| {
+            errors
+                .iter_mut()
+                .zip(&walk.c[rows])
+                .for_each(|(error, c)| *error = (UNIT * (*error + c.abs())).copysign(*c))
+        });
+        let mut rounding = Self {
+            errors,
+            value: 0.0,
+            size: size.to_vec(),
+        };
         rounding.weigh(walk);
         rounding
     }
@@ -80,11 +119,29 @@ impl Rounding {
     /// Recomputes the error of f from those of c, as after a change of the penalty.
     pub fn weigh(&mut self, walk: &Walk<'_>) {
         // A norm or a loss that is least at zero rises most outwards; others may in any direction.
-        let is_centred = |term: &Term| matches!(term.atom, Atom::Uniform(Plq { lower: 0.0, upper: 0.0, .. }) | Atom::Norm2(_) | Atom::Max { absolute: true, .. });
+        let is_centred = |term: &Term| {
+            matches!(
+                term.atom,
+                Atom::Uniform(Plq {
+                    lower: 0.0,
+                    upper: 0.0,
+                    ..
+                }) | Atom::Norm2(_)
+                    | Atom::Max { absolute: true, .. }
+            )
+        };
         let mut loss = walk.loss.change(&walk.c, &self.errors).abs();
         if !walk.loss.terms().iter().all(is_centred) {
-            for shift in [|error: &f64| -error, |error: &f64| error.abs(), |error: &f64| -error.abs()] {
-                loss = loss.max(walk.loss.change(&walk.c, &self.errors.iter().map(shift).collect::<Vec<_>>()).abs());
+            for shift in [
+                |error: &f64| -error,
+                |error: &f64| error.abs(),
+                |error: &f64| -error.abs(),
+            ] {
+                loss = loss.max(
+                    walk.loss
+                        .change(&walk.c, &self.errors.iter().map(shift).collect::<Vec<_>>())
+                        .abs(),
+                );
             }
         }
         let value = loss + UNIT * walk.regularizer.value(&walk.x).abs();
@@ -97,15 +154,26 @@ impl Rounding {
         for round in 0..3 {
             let direction: Vec<f64> = (0..walk.x.len())
                 .map(|j| {
-                    let step = PROBE * 7_f64.powi(round as i32) * scrambled_sign(j, round) * walk.x[j].abs().max(walk.scale[j]);
-                    [step, -step].into_iter().find(|step| (walk.lower[j]..=walk.upper[j]).contains(&(walk.x[j] + 2.0 * step))).unwrap_or(0.0)
+                    let step = PROBE
+                        * 7_f64.powi(round as i32)
+                        * scrambled_sign(j, round)
+                        * walk.x[j].abs().max(walk.scale[j]);
+                    [step, -step]
+                        .into_iter()
+                        .find(|step| {
+                            (walk.lower[j]..=walk.upper[j]).contains(&(walk.x[j] + 2.0 * step))
+                        })
+                        .unwrap_or(0.0)
                 })
                 .collect();
             if walk.try_step(&direction, 1.0).is_finite() {
                 let middle = walk.trial_c.clone();
                 if walk.try_step(&direction, 2.0).is_finite() {
                     for (i, error) in self.errors.iter_mut().enumerate() {
-                        *error = error.abs().max((walk.trial_c[i] - middle[i] - (middle[i] - walk.c[i])).abs()).copysign(*error);
+                        *error = error
+                            .abs()
+                            .max((walk.trial_c[i] - middle[i] - (middle[i] - walk.c[i])).abs())
+                            .copysign(*error);
                     }
                 }
             }
@@ -113,14 +181,24 @@ impl Rounding {
         self.weigh(walk);
     }
 
-/// The error of each variable's slope: that of Jᵀy, and what curvature makes of the last digit
+    /// The error of each variable's slope: that of Jᵀy, and what curvature makes of the last digit
     /// of x.
-    pub fn slope_errors(&self, walk: &Walk<'_>, multipliers: &[f64], hessian: Option<&SymmetricMatrix>) -> Vec<f64> {
+    pub fn slope_errors(
+        &self,
+        walk: &Walk<'_>,
+        multipliers: &[f64],
+        hessian: Option<&SymmetricMatrix>,
+    ) -> Vec<f64> {
         let mut errors = column_reach(&walk.jacobian, multipliers, &walk.scale);
         let accuracy = walk.maps.jacobian_accuracy().max(UNIT);
         errors.iter_mut().for_each(|error| *error *= accuracy);
-        hessian.inspect(|hessian| hessian.for_each_entry(|i, j, entry| errors[i] += UNIT * (entry * self.size[j]).abs()));
-        errors.iter_mut().filter(|error| !error.is_finite()).for_each(|error| *error = 0.0);
+        hessian.inspect(|hessian| {
+            hessian.for_each_entry(|i, j, entry| errors[i] += UNIT * (entry * self.size[j]).abs())
+        });
+        errors
+            .iter_mut()
+            .filter(|error| !error.is_finite())
+            .for_each(|error| *error = 0.0);
         errors
     }
 }

@@ -4,13 +4,16 @@
 //! over which it changes some part of c as much as that part is large. Both follow a change of
 //! units, so the iterates do too.
 
-use crate::knob;
 use crate::rounding::row_reach;
 use crate::walk::Walk;
 use proxlin_core::Jacobian;
-use proxlin_core::kernels::norm2;
+use proxlin_core::kernels::{axpy, norm2};
 use std::ops::Range;
 
+/// The share of its scale that a variable keeps over one step, whatever its size.
+const MEMORY: f64 = 0.5;
+/// The share of its first scale that a variable keeps, unless it acts on c at a smaller size.
+const FLOOR: f64 = 0.01;
 /// Keeps products of a scale with the radius and with derivatives in range.
 const LIMITS: (f64, f64) = (1e-150, 1e150);
 
@@ -29,8 +32,15 @@ pub(crate) struct Scaling {
 /// The groups of rows that share a unit: each term of the loss, and each constraint.
 fn row_groups(walk: &Walk<'_>) -> Vec<Range<usize>> {
     let residuals = walk.maps.residual_rows();
-    let terms = walk.loss.terms().iter().filter_map(|term| term.entries.as_range()).filter(|rows| rows.start < residuals);
-    terms.chain((residuals..walk.c.len()).map(|row| row..row + 1)).collect()
+    let terms = walk
+        .loss
+        .terms()
+        .iter()
+        .filter_map(|term| term.entries.as_range())
+        .filter(|rows| rows.start < residuals);
+    terms
+        .chain((residuals..walk.c.len()).map(|row| row..row + 1))
+        .collect()
 }
 
 /// How far each variable must move to change some group of rows by that group's size, where
@@ -47,12 +57,19 @@ pub(crate) fn natural_lengths(walk: &Walk<'_>, sizes: &[f64]) -> Vec<f64> {
             }
         };
         match &walk.jacobian {
-            Jacobian::Dense(matrix) => (0..n).for_each(|j| offer(j, norm2(&matrix.column(j)[rows.clone()]))),
+            Jacobian::Dense(matrix) => {
+                (0..n).for_each(|j| offer(j, norm2(&matrix.column(j)[rows.clone()])))
+            }
             Jacobian::Sparse(matrix) => {
                 let span = matrix.row_starts()[rows.start]..matrix.row_starts()[rows.end];
                 let columns = &matrix.column_indices()[span.clone()];
-                columns.iter().zip(&matrix.values()[span]).for_each(|(&j, a)| squares[j] += a * a);
-                columns.iter().for_each(|&j| offer(j, std::mem::take(&mut squares[j]).sqrt()));
+                columns
+                    .iter()
+                    .zip(&matrix.values()[span])
+                    .for_each(|(&j, a)| squares[j] += a * a);
+                columns
+                    .iter()
+                    .for_each(|&j| offer(j, std::mem::take(&mut squares[j]).sqrt()));
             }
             _ => {}
         }
@@ -61,15 +78,23 @@ pub(crate) fn natural_lengths(walk: &Walk<'_>, sizes: &[f64]) -> Vec<f64> {
 }
 
 /// A slope may be small by accident, which makes a natural length far too long. Shortens the
-/// scales of the `variables` until c bends by no more than its `sizes` over them.
+/// scales of the `variables` until c bends by no more than ten times its `sizes` over them.
 fn limit_to_linear(walk: &mut Walk<'_>, variables: &[usize], sizes: &[f64]) {
-    let (groups, mut direction, mut image) = (row_groups(walk), vec![0.0; walk.x.len()], vec![0.0; walk.c.len()]);
+    let (groups, mut direction, mut image) = (
+        row_groups(walk),
+        vec![0.0; walk.x.len()],
+        vec![0.0; walk.c.len()],
+    );
     let mut outputs = image.clone();
     for _ in 0..6 {
         let mut point = walk.x.clone();
         for &j in variables {
             let (below, above) = (walk.x[j] - walk.lower[j], walk.upper[j] - walk.x[j]);
-            let step = if above >= below { walk.scale[j] } else { -walk.scale[j] };
+            let step = if above >= below {
+                walk.scale[j]
+            } else {
+                -walk.scale[j]
+            };
             point[j] = (walk.x[j] + step).clamp(walk.lower[j], walk.upper[j]);
             direction[j] = point[j] - walk.x[j];
         }
@@ -79,15 +104,26 @@ fn limit_to_linear(walk: &mut Walk<'_>, variables: &[usize], sizes: &[f64]) {
         let mut excess = 1e4;
         if walk.maps.value(&point, &mut outputs) {
             walk.jacobian.apply(&direction, &mut image);
-            image.iter_mut().zip(outputs.iter().zip(&walk.c)).for_each(|(miss, (to, from))| *miss += from - to);
-            let ratios = groups.iter().map(|rows| norm2(&image[rows.clone()]) / norm2(&sizes[rows.clone()]));
+            image
+                .iter_mut()
+                .zip(outputs.iter().zip(&walk.c))
+                .for_each(|(miss, (to, from))| *miss += from - to);
+            let ratios = groups
+                .iter()
+                .map(|rows| norm2(&image[rows.clone()]) / norm2(&sizes[rows.clone()]));
             excess = ratios.filter(|ratio| ratio.is_finite()).fold(0.0, f64::max);
         }
-        if excess <= knob("EXC", 10.0) {
+        if excess <= 10.0 {
             return;
         }
-        let factor = if excess < 1e20 { excess.sqrt().min(100.0) } else { 1e5 };
-        variables.iter().for_each(|&j| walk.scale[j] = (walk.scale[j] / factor).max(LIMITS.0));
+        let factor = if excess < 1e20 {
+            excess.sqrt().min(100.0)
+        } else {
+            1e5
+        };
+        variables
+            .iter()
+            .for_each(|&j| walk.scale[j] = (walk.scale[j] / factor).max(LIMITS.0));
     }
 }
 
@@ -95,20 +131,40 @@ fn limit_to_linear(walk: &mut Walk<'_>, variables: &[usize], sizes: &[f64]) {
 fn common_unit(walk: &Walk<'_>, sizes: &[f64]) -> f64 {
     let own = norm2(&walk.x) / (walk.x.len() as f64).sqrt();
     let natural = || norm2(sizes) / norm2(&row_reach(&walk.jacobian, &vec![1.0; walk.x.len()]));
-    [own].into_iter().chain(std::iter::once_with(natural)).find(|unit| unit.is_normal()).unwrap_or(1.0)
+    [own]
+        .into_iter()
+        .chain(std::iter::once_with(natural))
+        .find(|unit| unit.is_normal())
+        .unwrap_or(1.0)
 }
 
 impl Scaling {
     /// `distances` says how far each row of c is from where it should be.
-    pub fn start(walk: &mut Walk<'_>, automatic: bool, distances: impl Fn(&Walk<'_>) -> Vec<f64>) -> Self {
-        let mut scaling = Self { automatic, unknown: Vec::new(), probes: MOST_PROBES, first: Vec::new() };
+    pub fn start(
+        walk: &mut Walk<'_>,
+        automatic: bool,
+        distances: impl Fn(&Walk<'_>) -> Vec<f64>,
+    ) -> Self {
+        let mut scaling = Self {
+            automatic,
+            unknown: Vec::new(),
+            probes: MOST_PROBES,
+            first: Vec::new(),
+        };
         if automatic && walk.jacobian.values().is_none() {
             let unit = common_unit(walk, &distances(walk));
-            walk.scale.iter_mut().zip(&walk.x).for_each(|(scale, x)| *scale = unit.max(x.abs()));
+            walk.scale
+                .iter_mut()
+                .zip(&walk.x)
+                .for_each(|(scale, x)| *scale = unit.max(x.abs()));
             scaling.automatic = false;
         } else if automatic {
             scaling.unknown = (0..walk.x.len()).filter(|&j| walk.x[j] == 0.0).collect();
-            walk.scale.iter_mut().zip(&walk.x).filter(|(_, x)| **x != 0.0).for_each(|(scale, x)| *scale = x.abs().clamp(LIMITS.0, LIMITS.1));
+            walk.scale
+                .iter_mut()
+                .zip(&walk.x)
+                .filter(|(_, x)| **x != 0.0)
+                .for_each(|(scale, x)| *scale = x.abs().clamp(LIMITS.0, LIMITS.1));
         }
         scaling.first.clone_from(&walk.scale);
         scaling.find_unknown(walk, distances);
@@ -120,24 +176,29 @@ impl Scaling {
             return;
         }
         let mut sizes = row_reach(&walk.jacobian, &walk.x);
-        let own = knob("ZREACH", 1.0);
-        sizes.iter_mut().zip(distances(walk)).for_each(|(size, distance)| *size = own * *size + distance);
+        axpy(1.0, &distances(walk), &mut sizes);
         let (lengths, mut found) = (natural_lengths(walk, &sizes), Vec::new());
         self.unknown.retain(|&j| {
-            let length = (knob("ZFAC", 1.0) * lengths[j]).min(walk.upper[j] - walk.lower[j]);
+            let length = lengths[j].min(walk.upper[j] - walk.lower[j]);
             if length.is_normal() {
                 walk.scale[j] = length.clamp(LIMITS.0, LIMITS.1);
                 found.push(j);
             }
             !length.is_normal() && walk.x[j] == 0.0
         });
-        if knob("PROBE", 1.0) > 0.0 && self.probes > 0 {
-            for group in found.chunks(if found.len() <= self.probes { 1 } else { found.len() }) {
+        if self.probes > 0 {
+            for group in found.chunks(if found.len() <= self.probes {
+                1
+            } else {
+                found.len()
+            }) {
                 self.probes -= 1;
                 limit_to_linear(walk, group, &sizes);
             }
         }
-        found.into_iter().for_each(|j| self.first[j] = walk.scale[j]);
+        found
+            .into_iter()
+            .for_each(|j| self.first[j] = walk.scale[j]);
     }
 
     /// Follows an accepted step.
@@ -146,23 +207,24 @@ impl Scaling {
             return;
         }
         self.find_unknown(walk, &distances);
-        let (decay, floor) = (knob("DECAY", 0.5), knob("FLOOR", 0.01));
         let mut any_small = false;
         for (j, scale) in walk.scale.iter_mut().enumerate() {
             // The memory lets a variable cross zero; one that rests there keeps its unit.
             if walk.x[j] != 0.0 {
-                *scale = walk.x[j].abs().max(decay * *scale).clamp(LIMITS.0, LIMITS.1);
-                any_small |= *scale < floor * self.first[j];
+                *scale = walk.x[j]
+                    .abs()
+                    .max(MEMORY * *scale)
+                    .clamp(LIMITS.0, LIMITS.1);
+                any_small |= *scale < FLOOR * self.first[j];
             }
         }
         // A variable near zero may only be passing through, unless it still matters at that size.
         if any_small {
-            let mut sizes = row_reach(&walk.jacobian, &walk.x);
-            let own = knob("FREACH", 0.0);
-            sizes.iter_mut().zip(distances(walk)).for_each(|(size, distance)| *size = own * *size + distance);
-            let lengths = natural_lengths(walk, &sizes);
-            let share = knob("FNAT", 1.0);
-            walk.scale.iter_mut().enumerate().for_each(|(j, scale)| *scale = scale.max((floor * self.first[j]).min(share * lengths[j])));
+            let lengths = natural_lengths(walk, &distances(walk));
+            walk.scale
+                .iter_mut()
+                .enumerate()
+                .for_each(|(j, scale)| *scale = scale.max((FLOOR * self.first[j]).min(lengths[j])));
         }
     }
 

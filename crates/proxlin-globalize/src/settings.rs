@@ -4,7 +4,11 @@ use std::time::Duration;
 
 /// Where the matrix H of the subproblems comes from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "kebab-case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum Curvature {
     /// H = 0 while that predicts well; then exact if the maps have second derivatives, else
@@ -22,7 +26,11 @@ pub enum Curvature {
 
 /// What the three methods share. Values are checked when a solve starts.
 #[derive(Clone, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default, deny_unknown_fields))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(default, deny_unknown_fields)
+)]
 #[must_use]
 pub struct Settings {
     pub(crate) max_iterations: usize,
@@ -49,7 +57,7 @@ impl Default for Settings {
             feasibility_tolerance: 1e-8,
             scale: None,
             norm: None,
-            initial_radius: crate::knob("R0", 0.2),
+            initial_radius: 0.2,
             subproblem_fraction: None,
             curvature: Curvature::Auto,
             corrections: true,
@@ -61,17 +69,25 @@ impl Default for Settings {
 impl Settings {
     /// The methods as the paper states them: H = 0, and no steps but those of the subproblems.
     pub fn plain() -> Self {
-        Self::default().curvature(Curvature::Zero).corrections(false)
+        Self::default()
+            .curvature(Curvature::Zero)
+            .corrections(false)
     }
 
     /// The most accepted steps. The default is 5000.
     pub fn max_iterations(self, max_iterations: usize) -> Self {
-        Self { max_iterations, ..self }
+        Self {
+            max_iterations,
+            ..self
+        }
     }
 
     /// The longest time to run. There is none by default.
     pub fn time_limit(self, limit: Duration) -> Self {
-        Self { time_limit: Some(limit), ..self }
+        Self {
+            time_limit: Some(limit),
+            ..self
+        }
     }
 
     /// The stationarity that counts as converged, as a share of the objective. The default is 1e-8.
@@ -83,35 +99,53 @@ impl Settings {
     /// this share of its scale. It never decides the status. The default is 1e-11, or 1e-5 from
     /// 10,000 rows and variables on, where each step is costly.
     pub fn step_tolerance(self, step_tolerance: f64) -> Self {
-        Self { step_tolerance: Some(step_tolerance), ..self }
+        Self {
+            step_tolerance: Some(step_tolerance),
+            ..self
+        }
     }
 
     /// The violation of a constraint that counts as none, both as a number and as a share of the
     /// constraint's size. The default is 1e-8. A violation at the rounding level always passes.
     pub fn feasibility_tolerance(self, feasibility_tolerance: f64) -> Self {
-        Self { feasibility_tolerance, ..self }
+        Self {
+            feasibility_tolerance,
+            ..self
+        }
     }
 
     /// Fixes the unit of each variable, in place of automatic scaling. Ones turn scaling off.
     pub fn scale(self, scale: impl Into<Vec<f64>>) -> Self {
-        Self { scale: Some(scale.into()), ..self }
+        Self {
+            scale: Some(scale.into()),
+            ..self
+        }
     }
 
     /// The norm that limits steps. By default the backend chooses.
     pub fn norm(self, norm: Norm) -> Self {
-        Self { norm: Some(norm), ..self }
+        Self {
+            norm: Some(norm),
+            ..self
+        }
     }
 
     /// The first limit on the scaled step: the paper's δ₀, or η₀ for the line searches. The
     /// default is 0.2.
     pub fn initial_radius(self, initial_radius: f64) -> Self {
-        Self { initial_radius, ..self }
+        Self {
+            initial_radius,
+            ..self
+        }
     }
 
     /// The paper's β in (0, 1]: a subproblem may stop once it has this share of the best possible
     /// decrease. By default the backend chooses.
     pub fn subproblem_fraction(self, beta: f64) -> Self {
-        Self { subproblem_fraction: Some(beta), ..self }
+        Self {
+            subproblem_fraction: Some(beta),
+            ..self
+        }
     }
 
     /// Where H comes from.
@@ -122,7 +156,10 @@ impl Settings {
     /// Whether to take second-order corrections, and steps off saddle points and plateaus. On by
     /// default.
     pub fn corrections(self, corrections: bool) -> Self {
-        Self { corrections, ..self }
+        Self {
+            corrections,
+            ..self
+        }
     }
 
     /// Whether to keep every [`Iteration`](crate::Iteration) in the solution. Off by default.
@@ -131,16 +168,28 @@ impl Settings {
     }
 
     pub(crate) fn check(&self, variables: usize) -> Result<(), Invalid> {
-        Invalid::check_parameter("the tolerance", self.tolerance, (0.0..1.0).contains(&self.tolerance), "in [0, 1)")?;
+        Invalid::check_parameter(
+            "the tolerance",
+            self.tolerance,
+            (0.0..1.0).contains(&self.tolerance),
+            "in [0, 1)",
+        )?;
         Invalid::check_nonnegative("the step tolerance", self.step_tolerance.unwrap_or(0.0))?;
         Invalid::check_nonnegative("the feasibility tolerance", self.feasibility_tolerance)?;
         Invalid::check_positive("the initial radius", self.initial_radius)?;
         if let Some(beta) = self.subproblem_fraction {
-            Invalid::check_parameter("the subproblem fraction", beta, 0.0 < beta && beta <= 1.0, "in (0, 1]")?;
+            Invalid::check_parameter(
+                "the subproblem fraction",
+                beta,
+                0.0 < beta && beta <= 1.0,
+                "in (0, 1]",
+            )?;
         }
         if let Some(scale) = &self.scale {
             Invalid::check_length("the scale", variables, scale.len())?;
-            scale.iter().try_for_each(|&unit| Invalid::check_positive("a scale", unit).map(drop))?;
+            scale
+                .iter()
+                .try_for_each(|&unit| Invalid::check_positive("a scale", unit).map(drop))?;
         }
         Ok(())
     }

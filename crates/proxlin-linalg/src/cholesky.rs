@@ -36,7 +36,7 @@ impl Cholesky {
         self.lower.clear();
         self.lower.extend_from_slice(&matrix[..order * order]);
         (0..order).for_each(|j| self.lower[j * order + j] += shift(j));
-self.inverses.clear();
+        self.inverses.clear();
         if order <= SMALL {
             return self.factor_small();
         }
@@ -54,8 +54,13 @@ self.inverses.clear();
             Default::default(),
         )
         .map_err(|_| Breakdown::Pivot)?;
-self.inverses.extend(self.lower.iter().step_by(order + 1).map(|pivot| 1.0 / pivot));
-Ok(())
+        self.inverses.extend(
+            self.lower
+                .iter()
+                .step_by(order + 1)
+                .map(|pivot| 1.0 / pivot),
+        );
+        Ok(())
     }
 
     fn factor_small(&mut self) -> Result<(), Breakdown> {
@@ -71,7 +76,7 @@ Ok(())
             }
             let inverse = 1.0 / column[0].sqrt();
             column.iter_mut().for_each(|entry| *entry *= inverse);
-self.inverses.push(inverse);
+            self.inverses.push(inverse);
         }
         Ok(())
     }
@@ -90,24 +95,39 @@ self.inverses.push(inverse);
     /// Overwrites `x` with L⁻¹·x.
     pub fn solve_lower(&self, x: &mut [f64]) {
         let n = self.order;
-        vectorized_if(n > TINY, #[inline(always)] || {
-            for (j, inverse) in self.inverses.iter().enumerate() {
-                x[j] *= inverse;
-                subtract(x[j], &self.lower[j * n..][j + 1..n], &mut x[j + 1..]);
-            }
-        });
+        vectorized_if(
+            n > TINY,
+            #[inline(always)]
+            || {
+                for (j, inverse) in self.inverses.iter().enumerate() {
+                    x[j] *= inverse;
+                    subtract(x[j], &self.lower[j * n..][j + 1..n], &mut x[j + 1..]);
+                }
+            },
+        );
     }
 
     /// Overwrites `x` with L⁻ᵀ·x.
     pub fn solve_upper(&self, x: &mut [f64]) {
         let n = self.order;
-        vectorized_if(n > TINY, #[inline(always)] || {
-            for (j, inverse) in self.inverses.iter().enumerate().rev() {
-                let (column, known) = (&self.lower[j * n..][j + 1..n], &x[j + 1..]);
-                let product = if n > TINY { inner(column, known) } else { column.iter().zip(known).rfold(0.0, |sum, (a, x)| sum + a * x) };
-                x[j] = (x[j] - product) * inverse;
-            }
-        });
+        vectorized_if(
+            n > TINY,
+            #[inline(always)]
+            || {
+                for (j, inverse) in self.inverses.iter().enumerate().rev() {
+                    let (column, known) = (&self.lower[j * n..][j + 1..n], &x[j + 1..]);
+                    let product = if n > TINY {
+                        inner(column, known)
+                    } else {
+                        column
+                            .iter()
+                            .zip(known)
+                            .rfold(0.0, |sum, (a, x)| sum + a * x)
+                    };
+                    x[j] = (x[j] - product) * inverse;
+                }
+            },
+        );
     }
 }
 

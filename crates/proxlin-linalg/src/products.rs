@@ -79,7 +79,13 @@ impl Gram {
                 None => (a, stride),
             };
             if columns <= NARROW {
-pulp::Arch::new().dispatch(Tiles { left: (weighted, weighted_stride), right: (a, stride), len, columns, out });
+                pulp::Arch::new().dispatch(Tiles {
+                    left: (weighted, weighted_stride),
+                    right: (a, stride),
+                    len,
+                    columns,
+                    out,
+                });
                 continue;
             }
             triangular::matmul(
@@ -138,13 +144,23 @@ impl pulp::WithSimd for Tiles<'_> {
     fn with_simd<S: pulp::Simd>(self, simd: S) {
         let n = self.columns;
         // Past the last column a tile repeats it, and drops the result.
-        let column = |(values, stride): (_, usize), j: usize| S::as_simd_f64s(&<[f64]>::split_at(values, j.min(n - 1) * stride).1[..self.len]);
+        let column = |(values, stride): (_, usize), j: usize| {
+            S::as_simd_f64s(&<[f64]>::split_at(values, j.min(n - 1) * stride).1[..self.len])
+        };
         for j in (0..n).step_by(2) {
             for i in (j..n).step_by(4) {
-                let (left, right) = ([j, j + 1].map(|j| column(self.left, j)), [i, i + 1, i + 2, i + 3].map(|i| column(self.right, i)));
+                let (left, right) = (
+                    [j, j + 1].map(|j| column(self.left, j)),
+                    [i, i + 1, i + 2, i + 3].map(|i| column(self.right, i)),
+                );
                 let mut sums = [[simd.splat_f64s(0.0); 4]; 2];
-                let rights = right[0].0.iter().zip(right[1].0).zip(right[2].0.iter().zip(right[3].0));
-                for ((&p, &q), ((&a, &b), (&c, &d))) in left[0].0.iter().zip(left[1].0).zip(rights) {
+                let rights = right[0]
+                    .0
+                    .iter()
+                    .zip(right[1].0)
+                    .zip(right[2].0.iter().zip(right[3].0));
+                for ((&p, &q), ((&a, &b), (&c, &d))) in left[0].0.iter().zip(left[1].0).zip(rights)
+                {
                     for (k, entry) in [a, b, c, d].into_iter().enumerate() {
                         sums[0][k] = simd.mul_add_e_f64s(p, entry, sums[0][k]);
                         sums[1][k] = simd.mul_add_e_f64s(q, entry, sums[1][k]);
@@ -153,8 +169,14 @@ impl pulp::WithSimd for Tiles<'_> {
                 for down in 0..2 {
                     for across in 0..4 {
                         if j + down <= i + across && i + across < n {
-                            let rest: f64 = left[down].1.iter().zip(right[across].1).map(|(a, b)| a * b).sum();
-                            self.out[(j + down) * n + i + across] += simd.reduce_sum_f64s(sums[down][across]) + rest;
+                            let rest: f64 = left[down]
+                                .1
+                                .iter()
+                                .zip(right[across].1)
+                                .map(|(a, b)| a * b)
+                                .sum();
+                            self.out[(j + down) * n + i + across] +=
+                                simd.reduce_sum_f64s(sums[down][across]) + rest;
                         }
                     }
                 }

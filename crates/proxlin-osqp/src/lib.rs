@@ -46,7 +46,7 @@ impl Backend for Osqp {
 
     fn preferred_fraction(&self, _: &Subproblem<'_>) -> f64 {
         // Each further digit costs a splitting method as much as the first.
-0.9
+        0.9
     }
 
     fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {

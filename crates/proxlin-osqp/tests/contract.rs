@@ -4,7 +4,13 @@ use proxlin_osqp::Osqp;
 use proxlin_subproblem::contract::Contract;
 
 /// OSQP falls short of the default tolerance on these cases, where its iteration crawls.
-const KNOWN_MISSES: [&str; 5] = ["case 116:", "case 300:", "case 301:", "case 444:", "case 462:"];
+const KNOWN_MISSES: [&str; 5] = [
+    "case 116:",
+    "case 300:",
+    "case 301:",
+    "case 444:",
+    "case 462:",
+];
 
 #[test]
 fn keeps_the_contract_but_for_known_misses() {

@@ -90,7 +90,8 @@ impl Backend for Structured {
     }
 
     fn preferred_norm(&self, subproblem: &Subproblem<'_>) -> Norm {
-        if matches!(subproblem.jacobian, Jacobian::Dense(_)) && is_bounded_least_squares(subproblem) {
+        if matches!(subproblem.jacobian, Jacobian::Dense(_)) && is_bounded_least_squares(subproblem)
+        {
             Norm::Two
         } else {
             Norm::Infinity
@@ -101,7 +102,7 @@ impl Backend for Structured {
         self.check(subproblem)?;
         subproblem.check_sizes(step)?;
         // The methods number their Jacobians, and have already checked them.
-if subproblem.jacobian_revision.is_none() {
+        if subproblem.jacobian_revision.is_none() {
             subproblem.check_finite()?;
         }
         if let (Norm::Two, Jacobian::Dense(dense)) = (subproblem.ball.norm, subproblem.jacobian)
@@ -111,7 +112,12 @@ if subproblem.jacobian_revision.is_none() {
             return Ok(());
         }
         if Rows::suited(subproblem).is_some() {
-            self.rows.solve(subproblem, &vec![0.0; subproblem.point.len()], &mut self.direct, step)?;
+            self.rows.solve(
+                subproblem,
+                &vec![0.0; subproblem.point.len()],
+                &mut self.direct,
+                step,
+            )?;
         } else if !Columns::solve(subproblem, &mut self.direct, step)? {
             self.direct.solve(subproblem, &[], step);
             subproblem.assess(step);

@@ -13,9 +13,3 @@ mod squares;
 mod vector;
 
 pub use backend::Structured;
-
-pub(crate) fn knob(name: &'static str, default: f64) -> f64 {
-    static ALL: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    let all = ALL.get_or_init(|| std::env::vars().filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?))).collect());
-    all.iter().find(|(k, _)| k == name).map_or(default, |kv| kv.1)
-}

@@ -52,7 +52,11 @@ pub trait Backend: Send {
     /// it should stop. By default, small subproblems in a box are solved almost exactly.
     fn preferred_fraction(&self, subproblem: &Subproblem<'_>) -> f64 {
         let is_small = subproblem.point.len() + subproblem.residuals.len() < 2000;
-        if is_small && subproblem.ball.norm != Norm::Two { 1.0 - 1e-6 } else { 0.99 }
+        if is_small && subproblem.ball.norm != Norm::Two {
+            1.0 - 1e-6
+        } else {
+            0.99
+        }
     }
 
     /// Writes a direction and multipliers to `step`, and ends with [`Subproblem::assess`].

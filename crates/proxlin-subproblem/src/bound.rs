@@ -23,7 +23,11 @@ impl Subproblem<'_> {
 
     /// The same, for a backend that has a faster way to Jᵀy.
     #[doc(hidden)]
-    pub fn lower_bound_from(&self, step: &mut Step, transposed: impl FnOnce(&[f64], &mut [f64])) -> f64 {
+    pub fn lower_bound_from(
+        &self,
+        step: &mut Step,
+        transposed: impl FnOnce(&[f64], &mut [f64]),
+    ) -> f64 {
         for multipliers in [&mut step.multipliers, &mut step.coupled_multipliers] {
             if !all_finite(multipliers) {
                 multipliers.fill(0.0);
@@ -59,16 +63,27 @@ impl Subproblem<'_> {
     #[doc(hidden)]
     pub fn slope_allowance(&self, step: &Step, errors: &[f64]) -> f64 {
         let allowance = |(j, (&slope, &error)): (usize, (&f64, &f64))| {
-            let (scalar, x, limit) = (self.regularizer.scalar(j), self.point[j], self.ball.radius * self.ball.scale[j]);
+            let (scalar, x, limit) = (
+                self.regularizer.scalar(j),
+                self.point[j],
+                self.ball.radius * self.ball.scale[j],
+            );
             if scalar.pieces.is_empty() {
                 return limit * (slope + scalar.slope).abs().min(error);
             }
             let best = scalar.best_step(x, slope, 0.0, limit);
             let eased = slope + error.copysign(best);
-            let rest = Some(scalar.best_step(x, eased, 0.0, limit)).filter(|rest| rest * best > 0.0).unwrap_or(0.0);
+            let rest = Some(scalar.best_step(x, eased, 0.0, limit))
+                .filter(|rest| rest * best > 0.0)
+                .unwrap_or(0.0);
             (eased * rest + scalar.change(x, rest)) - (slope * best + scalar.change(x, best))
         };
-        step.gradient.iter().zip(errors).enumerate().map(allowance).sum()
+        step.gradient
+            .iter()
+            .zip(errors)
+            .enumerate()
+            .map(allowance)
+            .sum()
     }
 
     fn loss_gap(&self, image: &[f64], multipliers: &mut [f64]) -> f64 {

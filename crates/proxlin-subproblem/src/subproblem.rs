@@ -265,17 +265,40 @@ impl<'a> Subproblem<'a> {
             std::ptr::from_ref(data).addr() as u64
         }
         [
-            address(self.point), address(self.residuals), address(self.jacobian), address(self.loss), address(self.regularizer),
-            self.hessian.map_or(0, address), address(self.ball.scale), self.ball.radius.to_bits(), step.delta.to_bits(), step.model_value.to_bits(),
+            address(self.point),
+            address(self.residuals),
+            address(self.jacobian),
+            address(self.loss),
+            address(self.regularizer),
+            self.hessian.map_or(0, address),
+            address(self.ball.scale),
+            self.ball.radius.to_bits(),
+            step.delta.to_bits(),
+            step.model_value.to_bits(),
         ]
     }
 
     /// Solves with `backend`, and trusts none of its numbers: the model value is computed from
     /// the direction, unless the backend has just had that done.
-    pub fn solve_with(&self, backend: &mut dyn Backend, step: &mut Step) -> Result<(), BackendError> {
+    pub fn solve_with(
+        &self,
+        backend: &mut dyn Backend,
+        step: &mut Step,
+    ) -> Result<(), BackendError> {
         step.assessed.marks = Default::default();
         backend.solve(self, step)?;
-        if step.assessed.marks != self.marks(step) || step.assessed.direction != step.direction || [step.image.len(), step.multipliers.len(), step.coupled_multipliers.len()] != [self.residuals.len(), self.residuals.len(), self.coupled_multipliers()] {
+        if step.assessed.marks != self.marks(step)
+            || step.assessed.direction != step.direction
+            || [
+                step.image.len(),
+                step.multipliers.len(),
+                step.coupled_multipliers.len(),
+            ] != [
+                self.residuals.len(),
+                self.residuals.len(),
+                self.coupled_multipliers(),
+            ]
+        {
             self.check_sizes(step)?;
             self.assess_direction(step);
         }

@@ -4,7 +4,11 @@ use crate::BackendChoice;
 use proxlin_subproblem::{Backend, BackendError, Norm, Step, Subproblem};
 
 /// From the fastest to the most general.
-const PREFERENCE: [BackendChoice; 3] = [BackendChoice::Structured, BackendChoice::Clarabel, BackendChoice::Prox];
+const PREFERENCE: [BackendChoice; 3] = [
+    BackendChoice::Structured,
+    BackendChoice::Clarabel,
+    BackendChoice::Prox,
+];
 
 pub(crate) struct Auto {
     candidates: Vec<Box<dyn Backend>>,
@@ -14,7 +18,13 @@ pub(crate) struct Auto {
 
 impl Default for Auto {
     fn default() -> Self {
-        Self { candidates: PREFERENCE.into_iter().filter_map(|choice| choice.create().ok()).collect(), chosen: None }
+        Self {
+            candidates: PREFERENCE
+                .into_iter()
+                .filter_map(|choice| choice.create().ok())
+                .collect(),
+            chosen: None,
+        }
     }
 }
 
@@ -33,7 +43,8 @@ impl Auto {
 
 impl Backend for Auto {
     fn name(&self) -> &'static str {
-        self.chosen.map_or("auto", |index| self.candidates[index].name())
+        self.chosen
+            .map_or("auto", |index| self.candidates[index].name())
     }
 
     fn check(&self, subproblem: &Subproblem<'_>) -> Result<(), BackendError> {
@@ -41,11 +52,15 @@ impl Backend for Auto {
     }
 
     fn preferred_norm(&self, subproblem: &Subproblem<'_>) -> Norm {
-        self.pick(subproblem).map_or(Norm::Infinity, |index| self.candidates[index].preferred_norm(subproblem))
+        self.pick(subproblem).map_or(Norm::Infinity, |index| {
+            self.candidates[index].preferred_norm(subproblem)
+        })
     }
 
     fn preferred_fraction(&self, subproblem: &Subproblem<'_>) -> f64 {
-        self.pick(subproblem).map_or(1.0, |index| self.candidates[index].preferred_fraction(subproblem))
+        self.pick(subproblem).map_or(1.0, |index| {
+            self.candidates[index].preferred_fraction(subproblem)
+        })
     }
 
     fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {
@@ -64,6 +79,8 @@ impl Backend for Auto {
 
     fn reset(&mut self) {
         self.chosen = None;
-        self.candidates.iter_mut().for_each(|candidate| candidate.reset());
+        self.candidates
+            .iter_mut()
+            .for_each(|candidate| candidate.reset());
     }
 }

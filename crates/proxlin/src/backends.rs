@@ -8,7 +8,11 @@ use std::str::FromStr;
 ///
 /// Every name exists in every build; one whose feature is off fails when it is used.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "kebab-case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum BackendChoice {
     /// The first of `structured`, `clarabel` and `prox` that is compiled in and takes the problem.
@@ -29,7 +33,15 @@ pub enum BackendChoice {
 impl BackendChoice {
     /// Every choice, compiled in or not, with [`Self::Auto`] first.
     pub fn all() -> impl Iterator<Item = Self> + Clone {
-        [Self::Auto, Self::Structured, Self::Prox, Self::Clarabel, Self::Osqp, Self::Microlp].into_iter()
+        [
+            Self::Auto,
+            Self::Structured,
+            Self::Prox,
+            Self::Clarabel,
+            Self::Osqp,
+            Self::Microlp,
+        ]
+        .into_iter()
     }
 
     /// The name, which is also that of the cargo feature if the backend needs one.
@@ -57,8 +69,15 @@ impl BackendChoice {
             Self::Osqp => Box::new(proxlin_osqp::Osqp::default()),
             #[cfg(feature = "microlp")]
             Self::Microlp => Box::new(proxlin_microlp::Microlp::default()),
-            #[allow(unreachable_patterns, reason = "it is unreachable only with all features")]
-            missing => return Err(Error::MissingFeature { feature: missing.name() }),
+            #[allow(
+                unreachable_patterns,
+                reason = "it is unreachable only with all features"
+            )]
+            missing => {
+                return Err(Error::MissingFeature {
+                    feature: missing.name(),
+                });
+            }
         })
     }
 }
@@ -73,10 +92,12 @@ impl FromStr for BackendChoice {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        Self::all().find(|choice| choice.name() == name).ok_or_else(|| Error::UnknownName {
-            what: "backend",
-            name: name.to_owned(),
-            known: "auto, structured, prox, clarabel, osqp, microlp",
-        })
+        Self::all()
+            .find(|choice| choice.name() == name)
+            .ok_or_else(|| Error::UnknownName {
+                what: "backend",
+                name: name.to_owned(),
+                known: "auto, structured, prox, clarabel, osqp, microlp",
+            })
     }
 }

@@ -10,11 +10,13 @@ pub mod statistics;
 pub use backends::BackendChoice;
 pub use curve::{CurveFit, curve_fit};
 pub use proxlin_core::{
-    ConvexFunction, DenseMatrix, Error as InvalidInput, FnMap, Jacobian, Linearization, LinearOperator, Problem, Refusal, Region, SmoothMap,
-    SparseMatrix, SymmetricMatrix, convex, form,
+    ConvexFunction, DenseMatrix, Error as InvalidInput, FnMap, Jacobian, LinearOperator,
+    Linearization, Problem, Refusal, Region, SmoothMap, SparseMatrix, SymmetricMatrix, convex,
+    form,
 };
 pub use proxlin_globalize::{
-    Backtracking, Curvature, Error, Evaluations, Iteration, LineStep, Method, Minimizer, Settings, Solution, Status, TrustRegion, WeakWolfe,
+    Backtracking, Curvature, Error, Evaluations, Iteration, LineStep, Method, Minimizer, Settings,
+    Solution, Status, TrustRegion, WeakWolfe,
 };
 pub use proxlin_subproblem::Norm;
 pub use solver::{Solve, Solver};
@@ -26,6 +28,11 @@ pub mod backend {
 
 /// What most programs need: `use proxlin::prelude::*`.
 pub mod prelude {
-    pub use crate::convex::{Deadzone, Hinge, Huber, L1, Linear, Linf, Max, Norm2, Quantile, Squared};
-    pub use crate::{Backtracking, ConvexFunction, FnMap, Problem, Settings, Solve, Solver, Status, TrustRegion, WeakWolfe, auto_map, curve_fit};
+    pub use crate::convex::{
+        Deadzone, Hinge, Huber, L1, Linear, Linf, Max, Norm2, Quantile, Squared,
+    };
+    pub use crate::{
+        Backtracking, ConvexFunction, FnMap, Problem, Settings, Solve, Solver, Status, TrustRegion,
+        WeakWolfe, auto_map, curve_fit,
+    };
 }

@@ -16,7 +16,11 @@ use std::ops::ControlFlow;
 /// # Ok::<(), proxlin::Error>(())
 /// ```
 #[derive(Clone, Debug, Default, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default, deny_unknown_fields))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(default, deny_unknown_fields)
+)]
 #[must_use]
 pub struct Solver {
     method: Method,
@@ -33,7 +37,10 @@ impl Solver {
 
     /// Chooses the method.
     pub fn method(self, method: impl Into<Method>) -> Self {
-        Self { method: method.into(), ..self }
+        Self {
+            method: method.into(),
+            ..self
+        }
     }
 
     /// Chooses a built-in backend. For your own, see [`Minimizer`].
@@ -67,21 +74,39 @@ impl Solver {
     ) -> Result<Solution, Error> {
         let minimizer = Minimizer::new(self.method).settings(self.settings.clone());
         let mut backend = self.backend.create()?;
-        with_threads(self.threads, || minimizer.solve_observed(problem, start, backend.as_mut(), observer)).map_err(|error| self.explain(error))
+        with_threads(self.threads, || {
+            minimizer.solve_observed(problem, start, backend.as_mut(), observer)
+        })
+        .map_err(|error| self.explain(error))
     }
 
     /// Solves independent problems, each with its start, in parallel. Results keep their order.
-    pub fn solve_many<S: AsRef<[f64]> + Sync>(&self, problems: &[(Problem<'_>, S)]) -> Vec<Result<Solution, Error>> {
-        self.solve_each(problems, |solver, (problem, start)| solver.solve(problem, start.as_ref()))
+    pub fn solve_many<S: AsRef<[f64]> + Sync>(
+        &self,
+        problems: &[(Problem<'_>, S)],
+    ) -> Vec<Result<Solution, Error>> {
+        self.solve_each(problems, |solver, (problem, start)| {
+            solver.solve(problem, start.as_ref())
+        })
     }
 
     /// Solves one problem from each start, in parallel. Results keep their order.
-    pub fn solve_from_starts<S: AsRef<[f64]> + Sync>(&self, problem: &Problem<'_>, starts: &[S]) -> Vec<Result<Solution, Error>> {
-        self.solve_each(starts, |solver, start| solver.solve(problem, start.as_ref()))
+    pub fn solve_from_starts<S: AsRef<[f64]> + Sync>(
+        &self,
+        problem: &Problem<'_>,
+        starts: &[S],
+    ) -> Vec<Result<Solution, Error>> {
+        self.solve_each(starts, |solver, start| {
+            solver.solve(problem, start.as_ref())
+        })
     }
 
     /// Runs `solve` on each item in parallel, with a solver that keeps to one thread.
-    pub(crate) fn solve_each<I: Sync, T: Send>(&self, items: &[I], solve: impl Fn(&Self, &I) -> T + Sync) -> Vec<T> {
+    pub(crate) fn solve_each<I: Sync, T: Send>(
+        &self,
+        items: &[I],
+        solve: impl Fn(&Self, &I) -> T + Sync,
+    ) -> Vec<T> {
         let serial = self.clone().threads(1);
         with_threads(self.threads, || {
             if items.len() > 1 && is_parallel(usize::MAX) {
@@ -95,8 +120,14 @@ impl Solver {
     /// If `auto` finds no backend, the one it needs was not compiled in.
     fn explain(&self, error: Error) -> Error {
         match &error {
-            Error::Backend(BackendError::Unsupported { alternative, .. }) if self.backend == BackendChoice::Auto => {
-                alternative.parse().ok().and_then(|choice: BackendChoice| choice.create().err()).unwrap_or(error)
+            Error::Backend(BackendError::Unsupported { alternative, .. })
+                if self.backend == BackendChoice::Auto =>
+            {
+                alternative
+                    .parse()
+                    .ok()
+                    .and_then(|choice: BackendChoice| choice.create().err())
+                    .unwrap_or(error)
             }
             _ => error,
         }

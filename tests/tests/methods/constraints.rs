@@ -39,10 +39,18 @@ fn multipliers_have_the_documented_sign_and_size() {
 #[test]
 fn dense_and_sparse_blocks_with_first_derivatives_only() {
     // The nearest point to (2, 2, 2) on the unit sphere with x₀ = 0.6.
-    let distance = FnMap::new(3, 3, |x, c| c.iter_mut().zip(x).for_each(|(c, x)| *c = x - 2.0));
-    let sphere = FnMap::new(3, 1, |x, c| c[0] = x.iter().map(|x| x * x).sum()).with_jacobian(|x, j| j.set_row(0, &[2.0 * x[0], 2.0 * x[1], 2.0 * x[2]]));
-    let first = FnMap::new(3, 1, |x, c| c[0] = x[0]).with_sparse_jacobian(SparseMatrix::from_triplets(1, 3, [(0, 0, 1.0)]).unwrap(), |_, _| {});
-    let problem = Problem::new(distance, Squared).constraints(sphere, [1.0], [1.0]).constraints(first, [0.6], [0.6]);
+    let distance = FnMap::new(3, 3, |x, c| {
+        c.iter_mut().zip(x).for_each(|(c, x)| *c = x - 2.0)
+    });
+    let sphere = FnMap::new(3, 1, |x, c| c[0] = x.iter().map(|x| x * x).sum())
+        .with_jacobian(|x, j| j.set_row(0, &[2.0 * x[0], 2.0 * x[1], 2.0 * x[2]]));
+    let first = FnMap::new(3, 1, |x, c| c[0] = x[0]).with_sparse_jacobian(
+        SparseMatrix::from_triplets(1, 3, [(0, 0, 1.0)]).unwrap(),
+        |_, _| {},
+    );
+    let problem = Problem::new(distance, Squared)
+        .constraints(sphere, [1.0], [1.0])
+        .constraints(first, [0.6], [0.6]);
     for solution in solve_all(&problem, &[1.0, 3.0, 0.5], Status::Converged) {
         assert_close(&solution.x, &[0.6, 0.32_f64.sqrt(), 0.32_f64.sqrt()], 1e-7);
     }
@@ -50,7 +58,9 @@ fn dense_and_sparse_blocks_with_first_derivatives_only() {
 
 #[test]
 fn a_start_where_the_violation_is_greatest_is_not_infeasible() {
-    let (problem, start) = parse("[variables]\nx = 0\ny = 0\n[[term]]\nloss = 'sum'\nexpr = 'x^2 + 2*y^2'\n[[constraint]]\nexpr = 'x^2 + y^2'\nequals = 4");
+    let (problem, start) = parse(
+        "[variables]\nx = 0\ny = 0\n[[term]]\nloss = 'sum'\nexpr = 'x^2 + 2*y^2'\n[[constraint]]\nexpr = 'x^2 + y^2'\nequals = 4",
+    );
     for solution in solve_all(&problem, &start, Status::Converged) {
         assert_close(&[solution.objective], &[4.0], 1e-9);
     }
@@ -58,11 +68,19 @@ fn a_start_where_the_violation_is_greatest_is_not_infeasible() {
 
 #[test]
 fn infeasible_ends_at_the_least_violation() {
-    let (problem, start) = parse("[variables]\nx = 3\n[[term]]\nloss = 'sum'\nexpr = '50*x'\n[[constraint]]\nexpr = '(x - 1)^2 + 2'\nupper = 1.5");
+    let (problem, start) = parse(
+        "[variables]\nx = 3\n[[term]]\nloss = 'sum'\nexpr = '50*x'\n[[constraint]]\nexpr = '(x - 1)^2 + 2'\nupper = 1.5",
+    );
     for solution in solve_all(&problem, &start, Status::Infeasible) {
-        assert_close(&[solution.x[0], solution.constraint_violation], &[1.0, 0.5], 1e-6);
+        assert_close(
+            &[solution.x[0], solution.constraint_violation],
+            &[1.0, 0.5],
+            1e-6,
+        );
     }
-    let (problem, start) = parse("[variables]\nx = { start = 0, upper = 1 }\n[[term]]\nloss = 'l1'\nexpr = 'x'\n[[constraint]]\nexpr = '2*x'\nlower = 5");
+    let (problem, start) = parse(
+        "[variables]\nx = { start = 0, upper = 1 }\n[[term]]\nloss = 'l1'\nexpr = 'x'\n[[constraint]]\nexpr = '2*x'\nlower = 5",
+    );
     for solution in solve_all(&problem, &start, Status::Infeasible) {
         assert_eq!((solution.x[0], solution.constraint_violation), (1.0, 3.0));
     }
@@ -70,16 +88,29 @@ fn infeasible_ends_at_the_least_violation() {
 
 #[test]
 fn an_objective_that_is_unbounded_only_outside_the_constraints() {
-    assert_solves("[variables]\nx = 6\n[[term]]\nloss = 'sum'\nexpr = '-exp(x)'\n[[constraint]]\nexpr = 'x'\nupper = 2", &[2.0], 1e-12);
-    let (problem, start) = parse("[variables]\nx = 1\ny = 3\n[[term]]\nloss = 'sum'\nexpr = '-x - y'\n[[constraint]]\nexpr = 'x - 2*y'\nequals = 0");
+    assert_solves(
+        "[variables]\nx = 6\n[[term]]\nloss = 'sum'\nexpr = '-exp(x)'\n[[constraint]]\nexpr = 'x'\nupper = 2",
+        &[2.0],
+        1e-12,
+    );
+    let (problem, start) = parse(
+        "[variables]\nx = 1\ny = 3\n[[term]]\nloss = 'sum'\nexpr = '-x - y'\n[[constraint]]\nexpr = 'x - 2*y'\nequals = 0",
+    );
     solve_all(&problem, &start, Status::Unbounded);
 }
 
 #[test]
 fn a_stopped_run_returns_its_best_feasible_point() {
-    let (problem, start) = parse("[variables]\nx = 0.1\ny = 0.2\n[[term]]\nloss = 'sum'\nexpr = '-x - 2*y'\n[[constraint]]\nexpr = 'x^4 + y^4'\nupper = 1");
-    for (method, limit) in Method::all().flat_map(|method| (1..6).map(move |limit| (method, limit))) {
-        let solution = Solver::new().method(method).settings(Settings::default().max_iterations(limit)).solve(&problem, &start).unwrap();
+    let (problem, start) = parse(
+        "[variables]\nx = 0.1\ny = 0.2\n[[term]]\nloss = 'sum'\nexpr = '-x - 2*y'\n[[constraint]]\nexpr = 'x^4 + y^4'\nupper = 1",
+    );
+    for (method, limit) in Method::all().flat_map(|method| (1..6).map(move |limit| (method, limit)))
+    {
+        let solution = Solver::new()
+            .method(method)
+            .settings(Settings::default().max_iterations(limit))
+            .solve(&problem, &start)
+            .unwrap();
         assert!(solution.constraint_violation <= 1e-8 && solution.objective <= -0.5);
         assert_eq!(solution.objective, problem.objective(&solution.x).unwrap());
     }

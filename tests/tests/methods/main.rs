@@ -34,21 +34,36 @@ fn solve_all(problem: &Problem<'_>, start: &[f64], status: Status) -> Vec<Soluti
 fn assert_solves(text: &str, expected: &[f64], tolerance: f64) -> Vec<Solution> {
     let (problem, start) = parse(text);
     let solutions = solve_all(&problem, &start, Status::Converged);
-    solutions.iter().for_each(|solution| assert_close(&solution.x, expected, tolerance));
+    solutions
+        .iter()
+        .for_each(|solution| assert_close(&solution.x, expected, tolerance));
     solutions
 }
 
 /// An expected zero must be exact.
 #[track_caller]
 fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
-    let close = found.iter().zip(expected).all(|(found, expected)| (found - expected).abs() <= tolerance * expected.abs());
-    assert!(close && found.len() == expected.len(), "{found:?} is not {expected:?}");
+    let close = found
+        .iter()
+        .zip(expected)
+        .all(|(found, expected)| (found - expected).abs() <= tolerance * expected.abs());
+    assert!(
+        close && found.len() == expected.len(),
+        "{found:?} is not {expected:?}"
+    );
 }
 
 /// The solution with its history, and the point after each record of that.
-fn trace(method: impl Into<Method>, settings: Settings, problem: &Problem<'_>, start: &[f64]) -> (Solution, Vec<Vec<f64>>) {
+fn trace(
+    method: impl Into<Method>,
+    settings: Settings,
+    problem: &Problem<'_>,
+    start: &[f64],
+) -> (Solution, Vec<Vec<f64>>) {
     let mut points = Vec::new();
-    let solver = Solver::new().method(method).settings(settings.history(true));
+    let solver = Solver::new()
+        .method(method)
+        .settings(settings.history(true));
     let solution = solver.solve_observed(problem, start, |_, x| {
         points.push(x.to_vec());
         ControlFlow::Continue(())

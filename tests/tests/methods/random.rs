@@ -26,14 +26,30 @@ impl Sample {
         let mut rng = StdRng::seed_from_u64(seed);
         let n = rng.random_range(1..6);
         let m = 3 * n + rng.random_range(2..8);
-        let rows = (0..m).map(|_| (vector(&mut rng, n), vector(&mut rng, n), rng.random_range(-2.0..2.0))).collect();
-        Self { seed, n, rows, start: vector(&mut rng, n).iter().map(|x| 3.0 * x).collect() }
+        let rows = (0..m)
+            .map(|_| {
+                (
+                    vector(&mut rng, n),
+                    vector(&mut rng, n),
+                    rng.random_range(-2.0..2.0),
+                )
+            })
+            .collect();
+        Self {
+            seed,
+            n,
+            rows,
+            start: vector(&mut rng, n).iter().map(|x| 3.0 * x).collect(),
+        }
     }
 
     /// The map with first derivatives only.
     pub fn map(&self) -> FnMap<'_> {
         FnMap::new(self.n, self.rows.len(), |x, c| {
-            self.rows.iter().zip(c).for_each(|((a, b, target), c)| *c = dot(a, x) + dot(b, x).sin() - target);
+            self.rows
+                .iter()
+                .zip(c)
+                .for_each(|((a, b, target), c)| *c = dot(a, x) + dot(b, x).sin() - target);
         })
         .with_jacobian(|x, jacobian| {
             *jacobian = DenseMatrix::from_fn(self.rows.len(), self.n, |i, j| {
@@ -46,7 +62,11 @@ impl Sample {
     pub fn map_with_hessian(&self) -> FnMap<'_> {
         self.map().with_hessian(|x, weights, hessian| {
             *hessian = DenseMatrix::from_fn(self.n, self.n, |j, k| {
-                self.rows.iter().zip(weights).map(|((_, b, _), weight)| -weight * b[j] * b[k] * dot(b, x).sin()).sum()
+                self.rows
+                    .iter()
+                    .zip(weights)
+                    .map(|((_, b, _), weight)| -weight * b[j] * b[k] * dot(b, x).sin())
+                    .sum()
             });
         })
     }
@@ -67,7 +87,9 @@ impl Sample {
             0 => problem,
             1 => problem.bounds(vec![-0.5; n], vec![1.0; n]),
             2 => problem.regularizer(L1.weight(0.5).unwrap()),
-            3 => problem.regularizer(ElasticNet::new(0.3, 0.2).unwrap()).bounds(vec![-2.0; n], vec![0.25; n]),
+            3 => problem
+                .regularizer(ElasticNet::new(0.3, 0.2).unwrap())
+                .bounds(vec![-2.0; n], vec![0.25; n]),
             _ => problem.regularizer(Ball::new(vec![0.1; n], 0.7).unwrap()),
         }
     }

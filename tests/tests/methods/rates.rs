@@ -8,23 +8,48 @@ fn errors(method: Method, settings: Settings, text: &str, answer: &[f64]) -> Vec
     let (problem, start) = parse(text);
     let (_, mut points) = trace(method, settings.max_iterations(300), &problem, &start);
     points.dedup();
-    points.iter().map(|x| x.iter().zip(answer).map(|(x, answer)| (x - answer).abs()).fold(0.0, f64::max)).collect()
+    points
+        .iter()
+        .map(|x| {
+            x.iter()
+                .zip(answer)
+                .map(|(x, answer)| (x - answer).abs())
+                .fold(0.0, f64::max)
+        })
+        .collect()
 }
 
 /// The steps from an error of 1e-2 to one of 1e-9.
 fn steps_for_seven_digits(errors: &[f64]) -> usize {
     let first = |level: f64| errors.iter().position(|&error| error <= level);
-    first(1e-9).zip(first(1e-2)).map_or(usize::MAX, |(end, start)| end - start)
+    first(1e-9)
+        .zip(first(1e-2))
+        .map_or(usize::MAX, |(end, start)| end - start)
 }
 
 fn assert_superlinear(text: &str, answer: &[f64]) {
     for method in Method::all() {
-        for (curvature, most) in [(Curvature::Auto, 4), (Curvature::Exact, 4), (Curvature::QuasiNewton, 7)] {
-            let errors = errors(method, Settings::default().curvature(curvature), text, answer);
-            assert!(steps_for_seven_digits(&errors) <= most, "{method}, {curvature:?}: {errors:?}");
+        for (curvature, most) in [
+            (Curvature::Auto, 4),
+            (Curvature::Exact, 4),
+            (Curvature::QuasiNewton, 7),
+        ] {
+            let errors = errors(
+                method,
+                Settings::default().curvature(curvature),
+                text,
+                answer,
+            );
+            assert!(
+                steps_for_seven_digits(&errors) <= most,
+                "{method}, {curvature:?}: {errors:?}"
+            );
         }
         let plain = errors(method, Settings::plain(), text, answer);
-        assert!(steps_for_seven_digits(&plain) > 8, "the example is too easy for {method}: {plain:?}");
+        assert!(
+            steps_for_seven_digits(&plain) > 8,
+            "the example is too easy for {method}: {plain:?}"
+        );
     }
 }
 
@@ -32,7 +57,9 @@ fn assert_superlinear(text: &str, answer: &[f64]) {
 #[test]
 fn a_large_residual() {
     for lambda in [-0.8, 0.8] {
-        let text = format!("[variables]\nx = 1.7\n[[term]]\nloss = 'squared'\nexpr = ['x', '{lambda}*(x - 1)^2 + x - 2']");
+        let text = format!(
+            "[variables]\nx = 1.7\n[[term]]\nloss = 'squared'\nexpr = ['x', '{lambda}*(x - 1)^2 + x - 2']"
+        );
         assert_superlinear(&text, &[1.0]);
     }
 }

@@ -39,7 +39,6 @@ fn solve<'a>(file: &'a File, options: &Corpus) -> Run<'a> {
             };
         }
     };
-    let mut case = case; if let Ok(seed) = std::env::var("JIT") { use rand::{RngExt, SeedableRng}; let mut r = rand::rngs::StdRng::seed_from_u64(seed.parse().unwrap()); let keep = case.start.clone(); case.start.iter_mut().for_each(|x| *x *= 1.0 + 0.2 * r.random_range(-1.0..1.0)); if case.problem.objective(&case.start).map_or(true, |f| f.is_nan()) { case.start = keep; } } // JIT
     let mut trial = setup.run(&case, Settings::default());
     let claimed = trial
         .solution

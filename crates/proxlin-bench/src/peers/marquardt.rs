@@ -129,7 +129,6 @@ pub(super) fn race(options: &Bench) -> Result<Race> {
             problem: Problem::new(map, Squared),
             ..case
         };
-if std::env::var("ONLY").is_ok() { let s = proxlin::Solver::new().threads(1).settings(proxlin::Settings::default().tolerance(1e-4).step_tolerance(1e-2)); let o = s.solve(&case.problem, &case.start)?; let t = std::time::Instant::now(); while t.elapsed().as_millis() < 40 { s.solve(&case.problem, &case.start)?; } eprint!("{}:{}/{}/{} {:.0}/{:.0} ", file.name, o.iterations, o.evaluations.values, o.evaluations.subproblems, 1e6*ours_to_reference(&case, 5).unwrap()[0], 1e6*theirs(&regression, &case).unwrap_or(0.0)); continue; } // JIT
         times.push((ours_to_reference(&case, 5), theirs(&regression, &case)));
     }
     if times.is_empty() {

@@ -72,9 +72,15 @@ fn fastest<T>(mut work: impl FnMut() -> T) -> (T, f64) {
 
 /// The objective and time of proxlin.
 fn ours(case: &Case, settings: Settings, limit: u64) -> Result<(f64, f64)> {
-    let solver = Solver::new().threads(1).settings(settings.time_limit(Duration::from_secs(limit)));
+    let solver = Solver::new()
+        .threads(1)
+        .settings(settings.time_limit(Duration::from_secs(limit)));
     let (solution, seconds) = fastest(|| solver.solve(&case.problem, &case.start));
-    Ok((case.judge(&solution?.x).ok_or("proxlin found no feasible point")?, seconds))
+    Ok((
+        case.judge(&solution?.x)
+            .ok_or("proxlin found no feasible point")?,
+        seconds,
+    ))
 }
 
 /// Our times, if the defaults reach the case's reference.
@@ -84,7 +90,13 @@ fn ours_to_reference(case: &Case, limit: u64) -> Option<Ours> {
         case.reference?.is_reached_by(objective).then_some(seconds)
     };
     let defaults = reaching(Settings::default())?;
-    let matched = TOLERANCES.into_iter().find_map(|tolerance| reaching(Settings::default().tolerance(tolerance).step_tolerance(tolerance.sqrt())));
+    let matched = TOLERANCES.into_iter().find_map(|tolerance| {
+        reaching(
+            Settings::default()
+                .tolerance(tolerance)
+                .step_tolerance(tolerance.sqrt()),
+        )
+    });
     Some([matched.unwrap_or(defaults), defaults])
 }
 
@@ -129,7 +141,8 @@ fn single(peer: Peer, entry: &Entry) -> Result<Race> {
     let (rival, theirs) = theirs(&program, &[(case, &path)])?[0].ok_or_else(|| {
         format!(
             "the peer did not reach {objective:.9e}, which took proxlin {}",
-            duration(ours[1]))
+            duration(ours[1])
+        )
     })?;
     if Reference::best_of([rival]).is_some_and(|best| !best.is_reached_by(objective)) {
         return Err(
@@ -217,7 +230,11 @@ pub(crate) fn run(options: &Bench, out: &mut dyn Write) -> Result<()> {
     let mut table = Table(vec![row![
         "problem",
         "peer",
-        "peer's time", "proxlin's time", "speed-up", "with defaults", "note"
+        "peer's time",
+        "proxlin's time",
+        "speed-up",
+        "with defaults",
+        "note"
     ]]);
     let bar = progress(rows.len());
     for (name, peer, race) in bar.wrap_iter(rows.iter()) {
@@ -226,7 +243,11 @@ pub(crate) fn run(options: &Bench, out: &mut dyn Write) -> Result<()> {
             Ok(race) => row![
                 name,
                 peer,
-                duration(race.theirs), duration(race.ours[0]), format!("{:.2}×", race.ratios[0]), format!("{}, {:.2}×", duration(race.ours[1]), race.ratios[1]), race.note
+                duration(race.theirs),
+                duration(race.ours[0]),
+                format!("{:.2}×", race.ratios[0]),
+                format!("{}, {:.2}×", duration(race.ours[1]), race.ratios[1]),
+                race.note
             ],
             Err(error) => row![name, peer, "-", "-", "-", "-", error],
         });

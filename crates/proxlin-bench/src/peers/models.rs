@@ -148,7 +148,7 @@ mod tests {
                 vec![0.0; n],
             );
             model(&b, &[1.7, 0.4], &mut gradient);
-            for j in 0..n {
+            for (j, slope) in gradient.iter().enumerate() {
                 let at = |step: f64| {
                     model(
                         &(0..n)
@@ -159,7 +159,7 @@ mod tests {
                     )
                 };
                 assert!(
-                    ((at(1e-6) - at(-1e-6)) / 2e-6 - gradient[j]).abs() < 1e-6,
+                    ((at(1e-6) - at(-1e-6)) / 2e-6 - slope).abs() < 1e-6,
                     "{} in b{}",
                     pair[0],
                     j + 1

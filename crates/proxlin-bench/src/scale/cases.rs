@@ -34,7 +34,6 @@ fn solver(threads: usize) -> Solver {
 }
 
 fn solve(case: &Case, solver: &Solver) -> Result<(Figures, Solution)> {
-    for _ in 0..std::env::var("REP").map_or(0, |r| r.parse().unwrap()) { let t = Instant::now(); let s = solver.solve(&case.problem, &case.start)?; eprint!("{:.1?} ", t.elapsed()); let _ = s; } // JIT
     let began = Instant::now();
     let solution = solver.solve(&case.problem, &case.start)?;
     let figures = Figures {
@@ -59,7 +58,7 @@ fn tall(rows: usize, solver: Solver) -> Result<Figures> {
 
 /// The tall fit on one thread, beside the time of its evaluations alone.
 fn tall_alone(rows: usize) -> Result<Figures> {
-    let case = peaks_fit(&std::env::var("LOSS").unwrap_or("l1".into()), rows)?;
+    let case = peaks_fit("l1", rows)?;
     let (figures, solution) = solve(&case, &solver(1))?;
     let alone = with_threads(1, || replay_evaluations(&case, &solution))?;
     let note = format!(

@@ -69,7 +69,7 @@ impl Model {
                 .map_err(|error| explain(option, &error))
         };
         let mut parts = vec![parse("--model", observed)?, parse("--model", explained)?];
-        let mut residual = format!("({observed}) - ({explained})");
+        let mut residual = format!("{observed} - ({explained})");
         if let Some(sigma) = &arguments.sigma {
             let is_header = table.headers().contains(sigma) && !sigma.contains('`');
             let sigma = if is_header {

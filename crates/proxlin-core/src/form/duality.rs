@@ -43,16 +43,14 @@ fn max_gap(weight: f64, absolute: bool, z: &[f64], y: &mut [f64]) -> f64 {
         y.iter_mut().for_each(|y| *y = y.max(0.0));
     }
     let total = sum_abs(y);
+    // Weight that is unused only by rounding would cost more than a tiny step can gain.
+    let uses_all = !absolute || total >= (1.0 - 16.0 * f64::EPSILON) * weight;
     if !absolute && total == 0.0 {
         y[z.iter().position(|&z| z == top).unwrap_or(0)] = weight;
-    } else if !absolute || total > weight {
+    } else if uses_all {
         scale(y, weight / total);
     }
-    let unused = if absolute {
-        (weight - total).max(0.0) * top
-    } else {
-        0.0
-    };
+    let unused = if uses_all { 0.0 } else { (weight - total) * top };
     unused + lane_sum(z, y, |z, y| y.abs() * (top - if y < 0.0 { -z } else { z }))
 }
 
@@ -131,8 +129,14 @@ impl Term {
     /// With p the proximal point of s + t·y, the vector y + (s − p)/t is a subgradient at p,
     /// which gives the conjugate there.
     fn custom_gap(&self, z: &[f64], near: &[f64], y: &mut [f64]) -> f64 {
-        let ratio = norm2(z).max(norm2(near)) / norm2(y);
-        let step = REPAIR_STEP * if ratio.is_normal() { ratio } else { 1.0 };
+        // With no multiplier to go by, the function's own slope gives the step its unit.
+        let size = norm2(z).max(norm2(near));
+        let ratios = [size / norm2(y), size / self.atom.value(z).abs() * size];
+        let step = REPAIR_STEP
+            * ratios
+                .into_iter()
+                .find(|ratio| ratio.is_normal())
+                .unwrap_or(1.0);
         let mut point = offset(near, step, y);
         if self.atom.prox(step, &mut point).is_err() {
             return f64::INFINITY;

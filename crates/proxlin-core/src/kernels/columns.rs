@@ -11,10 +11,18 @@ const SHORT: usize = 40;
 
 /// Overwrites `out` with these `rows` of A·v.
 pub fn apply_rows(matrix: &DenseMatrix, rows: Range<usize>, v: &[f64], out: &mut [f64]) {
-    let mut terms = v.iter().enumerate().filter(|(_, v)| **v != 0.0).map(|(j, &v)| (v, &matrix.column(j)[rows.clone()]));
+    let mut terms = v
+        .iter()
+        .enumerate()
+        .filter(|(_, v)| **v != 0.0)
+        .map(|(j, &v)| (v, &matrix.column(j)[rows.clone()]));
     if out.len() < SHORT {
         out.fill(0.0);
-        return terms.for_each(|(factor, column)| out.iter_mut().zip(column).for_each(|(out, a)| *out += factor * a));
+        return terms.for_each(|(factor, column)| {
+            out.iter_mut()
+                .zip(column)
+                .for_each(|(out, a)| *out += factor * a)
+        });
     }
     let mut is_first = true;
     loop {
@@ -23,12 +31,17 @@ pub fn apply_rows(matrix: &DenseMatrix, rows: Range<usize>, v: &[f64], out: &mut
             if is_first {
                 out.fill(0.0);
             }
-            return four.into_iter().flatten().for_each(|(factor, column)| axpy(factor, column, out));
+            return four
+                .into_iter()
+                .flatten()
+                .for_each(|(factor, column)| axpy(factor, column, out));
         };
         vectorized(
             #[inline(always)]
             || {
-                for (out, ((a, b), (c, d))) in out.iter_mut().zip(a.iter().zip(b).zip(c.iter().zip(d))) {
+                for (out, ((a, b), (c, d))) in
+                    out.iter_mut().zip(a.iter().zip(b).zip(c.iter().zip(d)))
+                {
                     *out = if is_first { 0.0 } else { *out } + ((p * a + q * b) + (r * c + s * d));
                 }
             },
@@ -41,7 +54,10 @@ pub fn apply_rows(matrix: &DenseMatrix, rows: Range<usize>, v: &[f64], out: &mut
 pub fn apply_transposed_rows(matrix: &DenseMatrix, rows: Range<usize>, y: &[f64], out: &mut [f64]) {
     let column = |j: usize| &matrix.column(j)[rows.clone()];
     if y.len() < SHORT {
-        return out.iter_mut().enumerate().for_each(|(j, out)| *out = dot(column(j), y));
+        return out
+            .iter_mut()
+            .enumerate()
+            .for_each(|(j, out)| *out = dot(column(j), y));
     }
     let (fours, rest) = out.as_chunks_mut::<4>();
     for (j, out) in (4 * fours.len()..).zip(rest) {
@@ -54,7 +70,10 @@ pub fn apply_transposed_rows(matrix: &DenseMatrix, rows: Range<usize>, y: &[f64]
             #[inline(always)]
             || {
                 let mut sums = [[0.0; LANES]; 4];
-                for (y, ((a, b), (c, d))) in blocks.iter().zip(a.0.iter().zip(b.0).zip(c.0.iter().zip(d.0))) {
+                for (y, ((a, b), (c, d))) in blocks
+                    .iter()
+                    .zip(a.0.iter().zip(b.0).zip(c.0.iter().zip(d.0)))
+                {
                     for (sum, entries) in sums.iter_mut().zip([a, b, c, d]) {
                         *sum = std::array::from_fn(|lane| sum[lane] + entries[lane] * y[lane]);
                     }
@@ -63,7 +82,9 @@ pub fn apply_transposed_rows(matrix: &DenseMatrix, rows: Range<usize>, y: &[f64]
             },
         );
         for ((out, sum), rest) in out.iter_mut().zip(sums).zip([a.1, b.1, c.1, d.1]) {
-            *out = (sum[0] + sum[2]) + (sum[1] + sum[3]) + rest.iter().zip(tail).map(|(a, y)| a * y).sum::<f64>();
+            *out = (sum[0] + sum[2])
+                + (sum[1] + sum[3])
+                + rest.iter().zip(tail).map(|(a, y)| a * y).sum::<f64>();
         }
     }
 }

@@ -27,22 +27,35 @@ fn lane_fold(
     // For a short vector, choosing the instruction set costs more than it saves.
     if a.len() < 3 * LANES {
         let ((a_pairs, a_rest), (b_pairs, b_rest)) = (a.as_chunks::<2>(), b.as_chunks::<2>());
-        let pair = a_pairs.iter().zip(b_pairs).fold([empty; 2], |pair, (a, b)| [combine(pair[0], entry(a[0], b[0])), combine(pair[1], entry(a[1], b[1]))]);
-        return a_rest.iter().zip(b_rest).fold(combine(pair[0], pair[1]), |total, (&a, &b)| combine(total, entry(a, b)));
+        let pair = a_pairs
+            .iter()
+            .zip(b_pairs)
+            .fold([empty; 2], |pair, (a, b)| {
+                [
+                    combine(pair[0], entry(a[0], b[0])),
+                    combine(pair[1], entry(a[1], b[1])),
+                ]
+            });
+        return a_rest
+            .iter()
+            .zip(b_rest)
+            .fold(combine(pair[0], pair[1]), |total, (&a, &b)| {
+                combine(total, entry(a, b))
+            });
     }
     let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-let lanes = vectorized(
-            #[inline(always)]
-            || {
-                let mut lanes = [empty; LANES];
-                for (a, b) in a_blocks.iter().zip(b_blocks) {
-                    for lane in 0..LANES {
-                        lanes[lane] = combine(lanes[lane], entry(a[lane], b[lane]));
-                    }
+    let lanes = vectorized(
+        #[inline(always)]
+        || {
+            let mut lanes = [empty; LANES];
+            for (a, b) in a_blocks.iter().zip(b_blocks) {
+                for lane in 0..LANES {
+                    lanes[lane] = combine(lanes[lane], entry(a[lane], b[lane]));
                 }
-                lanes
-            },
-        );
+            }
+            lanes
+        },
+    );
     let half = |lane: usize| combine(lanes[lane], lanes[lane + 4]);
     let total = combine(combine(half(0), half(2)), combine(half(1), half(3)));
     a_rest

@@ -111,7 +111,12 @@ impl JacobianTape {
     }
 
     /// Returns whether all entries are finite.
-pub fn write(&self, x: &[f64], region: Region<'_>, out: &mut Jacobian) -> Result<bool, Refusal> {
+    pub fn write(
+        &self,
+        x: &[f64],
+        region: Region<'_>,
+        out: &mut Jacobian,
+    ) -> Result<bool, Refusal> {
         let rows = self.data_rows;
         let was_finite = match (&mut *out, &self.pattern) {
             (Jacobian::Dense(matrix), None) if (matrix.rows(), matrix.columns()) == self.shape => {
@@ -146,7 +151,8 @@ pub fn write(&self, x: &[f64], region: Region<'_>, out: &mut Jacobian) -> Result
         x: &[f64],
         region: Region<'_>,
         values: &mut [f64],
-        mut columns: Option<&mut [f64]>) -> bool {
+        mut columns: Option<&mut [f64]>,
+    ) -> bool {
         let (mut singles_finite, mut rows_finite) = (true, true);
         self.tape.run(Inputs::at(x), |tape| {
             for (&place, value) in self.singles.iter().zip(tape.singles()) {

@@ -139,8 +139,14 @@ impl SmoothMap for FormulaMap {
         }
         let mut sums = vec![0.0; out.rows()];
         out.apply(&vec![1.0; self.inputs], &mut sums);
-        let name = sums.iter().position(|sum| !sum.is_finite()).and_then(|row| self.output_name(row));
-        Err(Refusal::new(format!("the derivative of {} is not finite", name.unwrap_or_default())))
+        let name = sums
+            .iter()
+            .position(|sum| !sum.is_finite())
+            .and_then(|row| self.output_name(row));
+        Err(Refusal::new(format!(
+            "the derivative of {} is not finite",
+            name.unwrap_or_default()
+        )))
     }
 
     fn checks_jacobian(&self) -> bool {

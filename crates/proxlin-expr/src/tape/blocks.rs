@@ -2,7 +2,10 @@
 //! rows, which vectorizes and spreads the cost of decoding it.
 
 use super::data::{Column, Data};
-use super::{Inputs, exp::{can_fuse, exp}};
+use super::{
+    Inputs,
+    exp::{can_fuse, exp},
+};
 use crate::graph::{Binary, Graph, Id, Node, Unary, Zero, whole_power};
 use proxlin_core::kernels::vectorized;
 use rustc_hash::FxHashMap;
@@ -157,7 +160,7 @@ impl RowProgram {
             let (out, after) = rest.split_at_mut(1);
             let out = &mut out[0].0[..len];
             let (before, after) = (&*before, &*after);
-let read = |operand: Operand| match operand {
+            let read = |operand: Operand| match operand {
                 Operand::Register(register) if register < target => {
                     Values::Each(&before[register].0[..len])
                 }
@@ -235,8 +238,13 @@ fn unary(operation: Unary, a: Values<'_>, out: &mut [f64]) {
             clippy::redundant_closure,
             reason = "only a closure can be forced inline"
         )]
-        Unary::Exp if can_fuse() => map(a, out, #[inline(always)] |a| exp::<true>(a)),
-Unary::Exp => map(a, out, exp::<false>),
+        Unary::Exp if can_fuse() => map(
+            a,
+            out,
+            #[inline(always)]
+            |a| exp::<true>(a),
+        ),
+        Unary::Exp => map(a, out, exp::<false>),
         _ => map(a, out, |a| operation.apply(a)),
     }
 }

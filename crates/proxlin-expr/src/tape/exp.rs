@@ -26,7 +26,8 @@ fn power_of_two(rounded: f64) -> f64 {
 
 /// Whether vectorized loops may use fused multiply-adds. Elsewhere each would be a slow call.
 pub fn can_fuse() -> bool {
-    cfg!(target_arch = "aarch64") || cfg!(target_arch = "x86_64") && !matches!(pulp::Arch::new(), pulp::Arch::Scalar)
+    cfg!(target_arch = "aarch64")
+        || cfg!(target_arch = "x86_64") && !matches!(pulp::Arch::new(), pulp::Arch::Scalar)
 }
 
 /// eˣ = 2ᵏ·eʳ, to within one unit in the last place.
@@ -41,11 +42,16 @@ pub fn exp<const FUSED: bool>(x: f64) -> f64 {
     let r = fused(k, -LOG_2.1, fused(k, -LOG_2.0, x));
     let (square, mut even, mut odd) = (r * r, SERIES[10], SERIES[11]);
     for i in [8, 6, 4, 2, 0] {
-        (even, odd) = (fused(even, square, SERIES[i]), fused(odd, square, SERIES[i + 1]));
+        (even, odd) = (
+            fused(even, square, SERIES[i]),
+            fused(odd, square, SERIES[i + 1]),
+        );
     }
     // Two factors, since 2ᵏ alone may be out of range where the result is not.
     let half = fused(k, 0.5, ROUND);
-    (1.0 + fused(square, fused(odd, r, even), r)) * power_of_two(half) * power_of_two(k - (half - ROUND) + ROUND)
+    (1.0 + fused(square, fused(odd, r, even), r))
+        * power_of_two(half)
+        * power_of_two(k - (half - ROUND) + ROUND)
 }
 
 #[cfg(test)]
@@ -56,7 +62,9 @@ mod tests {
     fn it_is_within_one_place_of_the_standard_one() {
         for step in -760_000..720_000 {
             let x = f64::from(step) * 1.000_037e-3;
-            for ours in [exp::<false>(x), exp::<true>(x)] { assert!(ours.to_bits().abs_diff(x.exp().to_bits()) <= 1, "at {x}"); }
+            for ours in [exp::<false>(x), exp::<true>(x)] {
+                assert!(ours.to_bits().abs_diff(x.exp().to_bits()) <= 1, "at {x}");
+            }
         }
         assert_eq!(
             [0.0, f64::INFINITY, f64::NEG_INFINITY].map(exp::<true>),

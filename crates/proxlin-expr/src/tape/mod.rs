@@ -168,14 +168,19 @@ impl Running<'_> {
                 self.inputs,
                 rows,
                 &mut |output, start, values| {
-                    finite &= vectorized(#[inline(always)] || {
-    let mut finite = true;
-    for (target, &value) in targets[output][start - first..].iter_mut().zip(values) {
-        *target = value;
-        finite &= value.abs() < f64::INFINITY;
-    }
-    finite
-});
+                    finite &= vectorized(
+                        #[inline(always)]
+                        || {
+                            let mut finite = true;
+                            for (target, &value) in
+                                targets[output][start - first..].iter_mut().zip(values)
+                            {
+                                *target = value;
+                                finite &= value.abs() < f64::INFINITY;
+                            }
+                            finite
+                        },
+                    );
                 },
             );
             finite

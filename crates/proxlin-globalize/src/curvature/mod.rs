@@ -4,7 +4,7 @@ mod convexify;
 mod secant;
 
 use crate::walk::Walk;
-use crate::{Curvature, Error, knob};
+use crate::{Curvature, Error};
 use convexify::Convexifier;
 use proxlin_core::{DenseMatrix, Error as Invalid, SymmetricMatrix};
 use proxlin_subproblem::Step;
@@ -57,10 +57,6 @@ impl CurvatureModel {
         self.choice != Curvature::Zero && self.secant.is_none()
     }
 
-    pub fn is_wanted(&self) -> bool {
-        self.wanted
-    }
-
     /// H, if there is one at this point.
     pub fn matrix(&self) -> Option<&SymmetricMatrix> {
         matches!(self.state, State::Convex | State::Indefinite).then_some(&self.matrix)
@@ -72,7 +68,11 @@ impl CurvatureModel {
 
     /// A positive semidefinite matrix that is no smaller than H.
     pub fn convex_part(&self) -> Option<&SymmetricMatrix> {
-        if self.is_convex() { self.matrix() } else { self.convexifier.result() }
+        if self.is_convex() {
+            self.matrix()
+        } else {
+            self.convexifier.result()
+        }
     }
 
     /// Evaluates H if it is due and there are multipliers for it.
@@ -109,7 +109,7 @@ impl CurvatureModel {
 
     /// Whether H would have changed the prediction for this step noticeably.
     fn matters(step: &Step, bend: f64) -> bool {
-        bend.abs() > knob("BEND", 0.02) * step.delta.abs()
+        bend.abs() > 0.02 * step.delta.abs()
     }
 
     /// Follows an accepted step, which met the curvature `bend` unless rounding hid it. While a
@@ -119,8 +119,10 @@ impl CurvatureModel {
         if let Some(secant) = &mut self.secant {
             secant.update(walk, &step.multipliers);
         }
-        if self.choice == Curvature::Auto && let Some(bend) = bend {
-            self.wanted = !fast_fit && (Self::matters(step, bend) || self.wanted && knob("STICKY", 1.0) > 0.0);
+        if self.choice == Curvature::Auto
+            && let Some(bend) = bend
+        {
+            self.wanted = !fast_fit && (self.wanted || Self::matters(step, bend));
         }
     }
 

@@ -23,16 +23,26 @@ pub(super) struct Secant {
 
 impl Secant {
     pub fn new(n: usize) -> Self {
-        Self { old_slope: vec![0.0; n], dense: (n <= LARGEST_DENSE).then(|| DenseMatrix::zeros(n, n)), spectral: 0.0 }
+        Self {
+            old_slope: vec![0.0; n],
+            dense: (n <= LARGEST_DENSE).then(|| DenseMatrix::zeros(n, n)),
+            spectral: 0.0,
+        }
     }
 
     pub fn remember(&mut self, walk: &Walk<'_>, multipliers: &[f64]) {
-        walk.jacobian.apply_transpose(multipliers, &mut self.old_slope);
+        walk.jacobian
+            .apply_transpose(multipliers, &mut self.old_slope);
     }
 
     /// Takes in the step that `walk` has just accepted.
     pub fn update(&mut self, walk: &Walk<'_>, multipliers: &[f64]) {
-        let step: Vec<f64> = walk.x.iter().zip(&walk.trial_x).map(|(new, old)| new - old).collect();
+        let step: Vec<f64> = walk
+            .x
+            .iter()
+            .zip(&walk.trial_x)
+            .map(|(new, old)| new - old)
+            .collect();
         let length = walk.ball(Norm::Two, 1.0).length(&step);
         let mut change = vec![0.0; step.len()];
         walk.jacobian.apply_transpose(multipliers, &mut change);
@@ -43,20 +53,34 @@ impl Secant {
         }
         let observed = dot(&step, &change);
         self.spectral = observed / (length * length);
-        let Some(matrix) = &mut self.dense else { return };
+        let Some(matrix) = &mut self.dense else {
+            return;
+        };
         let mut expected = vec![0.0; step.len()];
         matrix.apply(&step, &mut expected);
         // H shrinks with the multipliers, which an update along one direction cannot follow.
         let sizing = (observed / dot(&step, &expected)).abs();
-        let sizing = if sizing < crate::knob("SIZING", 0.5) { sizing } else { 1.0 };
-        matrix.values_mut().iter_mut().for_each(|entry| *entry *= sizing);
+        let sizing = if sizing < 0.5 { sizing } else { 1.0 };
+        matrix
+            .values_mut()
+            .iter_mut()
+            .for_each(|entry| *entry *= sizing);
         axpy(-sizing, &expected, &mut change);
         let denominator = dot(&step, &change);
-        let miss = Norm::Two.of(change.iter().zip(&walk.scale).map(|(change, scale)| change * scale));
+        let miss = Norm::Two.of(change
+            .iter()
+            .zip(&walk.scale)
+            .map(|(change, scale)| change * scale));
         if denominator.abs() > SKIP * length * miss {
             let root = denominator.abs().sqrt();
             change.iter_mut().for_each(|change| *change /= root);
-            (0..step.len()).for_each(|j| axpy(denominator.signum() * change[j], &change, matrix.column_mut(j)));
+            (0..step.len()).for_each(|j| {
+                axpy(
+                    denominator.signum() * change[j],
+                    &change,
+                    matrix.column_mut(j),
+                )
+            });
         }
     }
 
@@ -65,8 +89,13 @@ impl Secant {
         *out = match &self.dense {
             Some(matrix) => SymmetricMatrix::Dense(matrix.clone()),
             None => {
-                let diagonal = scale.iter().enumerate().map(|(j, scale)| (j, j, self.spectral.max(0.0) / (scale * scale)));
-                let Ok(matrix) = SparseMatrix::from_triplets(n, n, diagonal) else { return false };
+                let diagonal = scale
+                    .iter()
+                    .enumerate()
+                    .map(|(j, scale)| (j, j, self.spectral.max(0.0) / (scale * scale)));
+                let Ok(matrix) = SparseMatrix::from_triplets(n, n, diagonal) else {
+                    return false;
+                };
                 SymmetricMatrix::Sparse(matrix)
             }
         };

@@ -13,11 +13,17 @@ pub(super) struct BallSolver {
 
 impl BallSolver {
     /// One minimizer, or two where b has no part along the most negative curvature.
-    pub fn minimizers(&mut self, a: &[f64], b: &[f64], radius: f64, is_bold: bool) -> Vec<Vec<f64>> {
+    pub fn minimizers(
+        &mut self,
+        a: &[f64],
+        b: &[f64],
+        radius: f64,
+        is_bold: bool,
+    ) -> Vec<Vec<f64>> {
         match self.if_definite(a, b, radius) {
             Some(point) => vec![point],
             None if is_bold => self.by_eigenvalues(a, b, radius),
-None => Vec::new(),
+            None => Vec::new(),
         }
     }
 
@@ -44,29 +50,49 @@ None => Vec::new(),
         }
         let (values, vectors) = (self.eigen.values(), self.eigen.vectors());
         let slopes: Vec<f64> = vectors.chunks(n).map(|vector| dot(vector, b)).collect();
-        let noise = (1e-14 * max_abs(values)).max(1e-14 * norm2(b) / radius).max(f64::MIN_POSITIVE);
+        let noise = (1e-14 * max_abs(values))
+            .max(1e-14 * norm2(b) / radius)
+            .max(f64::MIN_POSITIVE);
         // Counting the shift from the least eigenvalue keeps its digits next to the pole.
-        let gaps: Vec<f64> = values.iter().map(|value| value - values[0].min(0.0)).collect();
-        let at = |shift: f64| -> Vec<f64> { slopes.iter().zip(&gaps).map(|(slope, gap)| -slope / (gap + shift)).collect() };
+        let gaps: Vec<f64> = values
+            .iter()
+            .map(|value| value - values[0].min(0.0))
+            .collect();
+        let at = |shift: f64| -> Vec<f64> {
+            slopes
+                .iter()
+                .zip(&gaps)
+                .map(|(slope, gap)| -slope / (gap + shift))
+                .collect()
+        };
         let (mut shift, mut coordinates) = (noise, at(noise));
         for _ in 0..MOST_SHIFTS {
             let length = norm2(&coordinates);
             if length <= 1.001 * radius {
                 break;
             }
-            let rate: f64 = coordinates.iter().zip(&gaps).map(|(c, gap)| (c / length).powi(2) / (gap + shift)).sum();
+            let rate: f64 = coordinates
+                .iter()
+                .zip(&gaps)
+                .map(|(c, gap)| (c / length).powi(2) / (gap + shift))
+                .sum();
             shift += (length / radius - 1.0) / rate;
             coordinates = at(shift);
         }
         let point = |first: f64| {
             let mut point = vec![0.0; n];
-            std::iter::once(&first).chain(&coordinates[1..]).zip(vectors.chunks(n)).for_each(|(&c, vector)| axpy(c, vector, &mut point));
+            std::iter::once(&first)
+                .chain(&coordinates[1..])
+                .zip(vectors.chunks(n))
+                .for_each(|(&c, vector)| axpy(c, vector, &mut point));
             point
         };
         if shift > noise || values[0] >= -noise {
             return vec![point(coordinates[0])];
         }
-        let room = (radius * radius - dot(&coordinates[1..], &coordinates[1..])).max(0.0).sqrt();
+        let room = (radius * radius - dot(&coordinates[1..], &coordinates[1..]))
+            .max(0.0)
+            .sqrt();
         vec![point(room), point(-room)]
     }
 }
@@ -77,8 +103,13 @@ mod tests {
 
     #[test]
     fn a_saddle_has_a_minimizer_on_either_side() {
-        let points = BallSolver::default().minimizers(&[-1.0, 0.0, 0.0, 1.0], &[0.0, -1.2], 1.0, true);
+        let points =
+            BallSolver::default().minimizers(&[-1.0, 0.0, 0.0, 1.0], &[0.0, -1.2], 1.0, true);
         assert_eq!(points.len(), 2);
-        assert!(points.iter().all(|v| (v[0].abs() - 0.8).abs() < 1e-9 && (v[1] - 0.6).abs() < 1e-9));
+        assert!(
+            points
+                .iter()
+                .all(|v| (v[0].abs() - 0.8).abs() < 1e-9 && (v[1] - 0.6).abs() < 1e-9)
+        );
     }
 }

@@ -58,7 +58,12 @@ fn identify_loss(face: &mut Face, loss: &Form, c: Argument<'_>, y: &[f64]) -> bo
     })
 }
 
-fn identify_regularizer(face: &mut Face, subproblem: &Subproblem<'_>, x: Argument<'_>, step: &Step) -> bool {
+fn identify_regularizer(
+    face: &mut Face,
+    subproblem: &Subproblem<'_>,
+    x: Argument<'_>,
+    step: &Step,
+) -> bool {
     let (regularizer, n) = (subproblem.regularizer, x.base.len());
     face.clear(n);
     if regularizer.terms().is_empty() {
@@ -66,8 +71,12 @@ fn identify_regularizer(face: &mut Face, subproblem: &Subproblem<'_>, x: Argumen
     }
     // The slope of everything else, which the separable terms must balance.
     let (mut pull, mut bend) = (vec![0.0; n], vec![0.0; n]);
-    subproblem.jacobian.apply_transpose(&step.multipliers, &mut pull);
-    subproblem.hessian.inspect(|hessian| hessian.apply(x.step, &mut bend));
+    subproblem
+        .jacobian
+        .apply_transpose(&step.multipliers, &mut pull);
+    subproblem
+        .hessian
+        .inspect(|hessian| hessian.apply(x.step, &mut bend));
     axpy(1.0, &bend, &mut pull);
     let mut rest = step.coupled_multipliers.as_slice();
     for term in regularizer.coupled_terms() {
@@ -79,7 +88,8 @@ fn identify_regularizer(face: &mut Face, subproblem: &Subproblem<'_>, x: Argumen
         }
     }
     let scale = subproblem.ball.scale;
-    let margin = 1e-12 * Norm::Infinity.of(pull.iter().zip(scale).map(|(pull, scale)| pull * scale));
+    let margin =
+        1e-12 * Norm::Infinity.of(pull.iter().zip(scale).map(|(pull, scale)| pull * scale));
     (0..n).for_each(|j| face.add_scalar(regularizer.scalar(j), x, j, -pull[j], margin / scale[j]));
     true
 }
@@ -91,24 +101,52 @@ impl FaceNewton {
         if n > MOST_VARIABLES || subproblem.jacobian.values().is_none() {
             return false;
         }
-        let length = Norm::Infinity.of(step.direction.iter().zip(scale).map(|(d, scale)| d / scale));
+        let length =
+            Norm::Infinity.of(step.direction.iter().zip(scale).map(|(d, scale)| d / scale));
         let extent: Vec<f64> = scale.iter().map(|scale| scale * length.max(1e-6)).collect();
         let reach = row_reach(subproblem.jacobian, &extent);
-        let c = Argument { base: subproblem.residuals, step: &step.image, reach: &reach };
-        let x = Argument { base: subproblem.point, step: &step.direction, reach: &extent };
+        let c = Argument {
+            base: subproblem.residuals,
+            step: &step.image,
+            reach: &reach,
+        };
+        let x = Argument {
+            base: subproblem.point,
+            step: &step.direction,
+            reach: &extent,
+        };
         self.origin.clone_from(&step.direction);
         identify_loss(&mut self.loss, subproblem.loss, c, &step.multipliers)
             && identify_regularizer(&mut self.regularizer, subproblem, x, step)
-            && self.quadratic.set_equations(subproblem, &self.loss, &self.regularizer)
+            && self
+                .quadratic
+                .set_equations(subproblem, &self.loss, &self.regularizer)
     }
 
     /// After [`Self::find`], moves `step` towards the minimum on the face as far as that helps.
     pub fn improve(&mut self, model: &Model<'_>, step: &mut Step) {
         let ball = model.subproblem.ball;
-        let own = Norm::Two.of(self.origin.iter().zip(ball.scale).map(|(d, scale)| d / scale));
-        self.quadratic.set_objective(model.subproblem, &self.loss, &self.regularizer, &self.origin);
-        for target in self.quadratic.minimizers(own.max(ball.radius), model.is_bold) {
-            let toward: Vec<f64> = target.iter().zip(ball.scale).zip(&step.direction).map(|((u, scale), d)| u * scale - d).collect();
+        let own = Norm::Two.of(self
+            .origin
+            .iter()
+            .zip(ball.scale)
+            .map(|(d, scale)| d / scale));
+        self.quadratic.set_objective(
+            model.subproblem,
+            &self.loss,
+            &self.regularizer,
+            &self.origin,
+        );
+        for target in self
+            .quadratic
+            .minimizers(own.max(ball.radius), model.is_bold)
+        {
+            let toward: Vec<f64> = target
+                .iter()
+                .zip(ball.scale)
+                .zip(&step.direction)
+                .map(|((u, scale), d)| u * scale - d)
+                .collect();
             if max_abs(&toward) > 0.0 {
                 self.search(model, &toward, step);
             }
@@ -118,7 +156,9 @@ impl FaceNewton {
     /// The face ends at the next kink, so the model decides how far to go.
     fn search(&mut self, model: &Model<'_>, toward: &[f64], step: &mut Step) {
         let (start, ball) = (step.direction.clone(), model.subproblem.ball);
-        let room = |j: usize| (ball.radius * ball.scale[j] - start[j] * toward[j].signum()) / toward[j].abs();
+        let room = |j: usize| {
+            (ball.radius * ball.scale[j] - start[j] * toward[j].signum()) / toward[j].abs()
+        };
         let within_box = (0..start.len()).map(room).fold(1.0, f64::min);
         let mut t = if within_box > 1e-3 { within_box } else { 1.0 };
         let mut improved = false;
@@ -130,7 +170,8 @@ impl FaceNewton {
             if descends && self.rival.model_value < step.model_value {
                 std::mem::swap(&mut step.direction, &mut self.rival.direction);
                 std::mem::swap(&mut step.image, &mut self.rival.image);
-                (step.delta, step.model_value, improved) = (self.rival.delta, self.rival.model_value, true);
+                (step.delta, step.model_value, improved) =
+                    (self.rival.delta, self.rival.model_value, true);
             } else if improved {
                 break;
             }

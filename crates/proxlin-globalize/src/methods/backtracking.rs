@@ -18,7 +18,11 @@ use proxlin_core::Problem;
 /// # Ok::<(), proxlin_globalize::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default, deny_unknown_fields))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(default, deny_unknown_fields)
+)]
 pub struct Backtracking {
     sigma1: f64,
     theta: f64,
@@ -26,7 +30,10 @@ pub struct Backtracking {
 
 impl Default for Backtracking {
     fn default() -> Self {
-        Self { sigma1: crate::knob("S1", 1e-2), theta: 0.5 }
+        Self {
+            sigma1: 1e-2,
+            theta: 0.5,
+        }
     }
 }
 
@@ -43,7 +50,12 @@ impl Backtracking {
     }
 
     /// Searches from `x` along your own `direction`, which needs Δf(x; d) < 0.
-    pub fn search(&self, problem: &Problem<'_>, x: &[f64], direction: &[f64]) -> Result<LineStep, Error> {
+    pub fn search(
+        &self,
+        problem: &Problem<'_>,
+        x: &[f64],
+        direction: &[f64],
+    ) -> Result<LineStep, Error> {
         search_alone(&self.checked()?, problem, x, direction)
     }
 

@@ -65,7 +65,13 @@ impl Ray<'_, '_> {
 
     /// Whether x + t·d is x, in floating point.
     pub fn is_negligible(&self, t: f64) -> bool {
-        t < f64::EPSILON.powi(2) || self.walk.x.iter().zip(self.direction).all(|(x, d)| x + t * d == *x)
+        t < f64::EPSILON.powi(2)
+            || self
+                .walk
+                .x
+                .iter()
+                .zip(self.direction)
+                .all(|(x, d)| x + t * d == *x)
     }
 
     /// Whether the last point visited proves that f falls without end.
@@ -84,7 +90,13 @@ pub(super) trait LineSearch {
 
 fn ray<'a, 'p>(run: &'a mut Run<'p>, visited: f64) -> Ray<'a, 'p> {
     let noise = run.noise_allowance();
-    Ray { walk: &mut run.walk, direction: &run.step.direction, delta: run.step.delta, noise, visited }
+    Ray {
+        walk: &mut run.walk,
+        direction: &run.step.direction,
+        delta: run.step.delta,
+        noise,
+        visited,
+    }
 }
 
 pub(super) fn iterate(search: &impl LineSearch, run: &mut Run<'_>) -> Result<Infallible, Status> {
@@ -111,7 +123,7 @@ pub(super) fn iterate(search: &impl LineSearch, run: &mut Run<'_>) -> Result<Inf
                 let next = match t {
                     1.0 => TrustRegion::default().next_radius(radius, length, ratio),
                     ..1.0 => t * length,
-                    _ => radius.max(t.min(crate::knob("WGROW", 4.0)) * length),
+                    _ => radius.max(t.min(4.0) * length),
                 };
                 run.accept(t, ratio, next)?;
             }
@@ -121,20 +133,37 @@ pub(super) fn iterate(search: &impl LineSearch, run: &mut Run<'_>) -> Result<Inf
     }
 }
 
-pub(super) fn search_alone(search: &impl LineSearch, problem: &Problem<'_>, x: &[f64], direction: &[f64]) -> Result<LineStep, Error> {
+pub(super) fn search_alone(
+    search: &impl LineSearch,
+    problem: &Problem<'_>,
+    x: &[f64],
+    direction: &[f64],
+) -> Result<LineStep, Error> {
     use proxlin_core::Error as Invalid;
     if !problem.constraint_blocks()?.is_empty() {
-        return Err(Invalid::Structure("a line search alone takes no constraints; make their penalty part of the loss").into());
+        return Err(Invalid::Structure(
+            "a line search alone takes no constraints; make their penalty part of the loss",
+        )
+        .into());
     }
     let mut walk = Walk::start(problem, x, None)?;
     Invalid::check_length("the direction", x.len(), direction.len())?;
     if walk.x != x {
-        return Err(Invalid::Structure("the point is outside the bounds or the domain of the regularizer").into());
+        return Err(Invalid::Structure(
+            "the point is outside the bounds or the domain of the regularizer",
+        )
+        .into());
     }
     let delta = walk.delta(direction);
     if !(delta < 0.0 && delta.is_finite()) {
         return Err(Error::NotDescent { delta });
     }
     walk.set_bottom(-delta);
-    Ok(search.step_length(&mut Ray { walk: &mut walk, direction, delta, noise: 0.0, visited: f64::NAN }))
+    Ok(search.step_length(&mut Ray {
+        walk: &mut walk,
+        direction,
+        delta,
+        noise: 0.0,
+        visited: f64::NAN,
+    }))
 }

@@ -18,7 +18,11 @@ pub use weak_wolfe::WeakWolfe;
 /// One of the three methods. It parses from and prints as `trust-region`, `backtracking` or
 /// `weak-wolfe`.
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(rename_all = "kebab-case"))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
 #[non_exhaustive]
 pub enum Method {
     /// The default.
@@ -32,7 +36,12 @@ pub enum Method {
 impl Method {
     /// Every method, with its default parameters.
     pub fn all() -> impl Iterator<Item = Self> + Clone {
-        [TrustRegion::default().into(), Backtracking::default().into(), WeakWolfe::default().into()].into_iter()
+        [
+            TrustRegion::default().into(),
+            Backtracking::default().into(),
+            WeakWolfe::default().into(),
+        ]
+        .into_iter()
     }
 
     /// Deserialized parameters have not been through the setters.
@@ -85,18 +94,30 @@ impl FromStr for Method {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        Self::all().find(|method| method.to_string() == name).ok_or_else(|| Error::UnknownName {
-            what: "method",
-            name: name.to_owned(),
-            known: "trust-region, backtracking, weak-wolfe",
-        })
+        Self::all()
+            .find(|method| method.to_string() == name)
+            .ok_or_else(|| Error::UnknownName {
+                what: "method",
+                name: name.to_owned(),
+                known: "trust-region, backtracking, weak-wolfe",
+            })
     }
 }
 
-fn require(name: &'static str, value: f64, holds: bool, allowed: &'static str) -> Result<(), Error> {
+fn require(
+    name: &'static str,
+    value: f64,
+    holds: bool,
+    allowed: &'static str,
+) -> Result<(), Error> {
     Ok(proxlin_core::Error::check_parameter(name, value, holds, allowed).map(drop)?)
 }
 
 fn require_fraction(name: &'static str, value: f64) -> Result<(), Error> {
-    require(name, value, 0.0 < value && value < 1.0, "strictly between 0 and 1")
+    require(
+        name,
+        value,
+        0.0 < value && value < 1.0,
+        "strictly between 0 and 1",
+    )
 }

@@ -14,7 +14,11 @@ use std::convert::Infallible;
 /// # Ok::<(), proxlin_globalize::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default, deny_unknown_fields))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(default, deny_unknown_fields)
+)]
 pub struct TrustRegion {
     beta: [f64; 3],
     gamma: [f64; 3],
@@ -22,7 +26,10 @@ pub struct TrustRegion {
 
 impl Default for TrustRegion {
     fn default() -> Self {
-        Self { beta: [crate::knob("B1", 1e-2), crate::knob("B2", 0.25), crate::knob("B3", 0.75)], gamma: [1e-3, 0.5, crate::knob("G3", 2.0)] }
+        Self {
+            beta: [1e-2, 0.25, 0.75],
+            gamma: [1e-3, 0.5, 2.0],
+        }
     }
 }
 
@@ -31,22 +38,45 @@ impl TrustRegion {
     /// decrease. The radius shrinks below β₂ and may grow above β₃. The defaults are 0.01, 0.25
     /// and 0.75.
     pub fn ratio_thresholds(self, beta1: f64, beta2: f64, beta3: f64) -> Result<Self, Error> {
-        Self { beta: [beta1, beta2, beta3], ..self }.checked()
+        Self {
+            beta: [beta1, beta2, beta3],
+            ..self
+        }
+        .checked()
     }
 
     /// Sets 0 < γ₁ ≤ γ₂ < 1 ≤ γ₃. The radius shrinks by a factor between γ₁ and γ₂, and grows by
     /// at most γ₃. The defaults are 0.001, 0.5 and 2.
     pub fn radius_factors(self, gamma1: f64, gamma2: f64, gamma3: f64) -> Result<Self, Error> {
-        Self { gamma: [gamma1, gamma2, gamma3], ..self }.checked()
+        Self {
+            gamma: [gamma1, gamma2, gamma3],
+            ..self
+        }
+        .checked()
     }
 
     pub(super) fn checked(self) -> Result<Self, Error> {
         let ([beta1, beta2, beta3], [gamma1, gamma2, gamma3]) = (self.beta, self.gamma);
         require_fraction("beta1", beta1)?;
-        require("beta2", beta2, beta1 <= beta2 && beta2 < 1.0, "at least beta1 and below 1")?;
-        require("beta3", beta3, beta2 < beta3 && beta3 < 1.0, "strictly between beta2 and 1")?;
+        require(
+            "beta2",
+            beta2,
+            beta1 <= beta2 && beta2 < 1.0,
+            "at least beta1 and below 1",
+        )?;
+        require(
+            "beta3",
+            beta3,
+            beta2 < beta3 && beta3 < 1.0,
+            "strictly between beta2 and 1",
+        )?;
         require_fraction("gamma1", gamma1)?;
-        require("gamma2", gamma2, gamma1 <= gamma2 && gamma2 < 1.0, "at least gamma1 and below 1")?;
+        require(
+            "gamma2",
+            gamma2,
+            gamma1 <= gamma2 && gamma2 < 1.0,
+            "at least gamma1 and below 1",
+        )?;
         require("gamma3", gamma3, gamma3 >= 1.0, "finite and at least 1")?;
         Ok(self)
     }
@@ -79,7 +109,7 @@ impl TrustRegion {
         } else if ratio >= beta2 {
             radius
         } else {
-            let kept = if ratio >= 0.0 { gamma2 } else { crate::knob("SHRINK", 0.5) * gamma2 };
+            let kept = if ratio >= 0.0 { gamma2 } else { 0.5 * gamma2 };
             (kept * step_norm).max(gamma1 * radius).min(gamma2 * radius)
         }
     }

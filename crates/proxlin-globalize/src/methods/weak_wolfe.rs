@@ -24,7 +24,11 @@ const NARROWEST_BRACKET: f64 = 1e-10;
 /// # Ok::<(), proxlin_globalize::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default, deny_unknown_fields))]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(default, deny_unknown_fields)
+)]
 pub struct WeakWolfe {
     sigma1: f64,
     sigma2: f64,
@@ -33,14 +37,23 @@ pub struct WeakWolfe {
 
 impl Default for WeakWolfe {
     fn default() -> Self {
-        Self { sigma1: crate::knob("S1", 1e-2), sigma2: 0.9, mu: 0.5 }
+        Self {
+            sigma1: 1e-2,
+            sigma2: 0.9,
+            mu: 0.5,
+        }
     }
 }
 
 impl WeakWolfe {
     /// Sets 0 < σ₁ < σ₂ < 1. The defaults are 0.01 and 0.9.
     pub fn conditions(self, sigma1: f64, sigma2: f64) -> Result<Self, Error> {
-        Self { sigma1, sigma2, ..self }.checked()
+        Self {
+            sigma1,
+            sigma2,
+            ..self
+        }
+        .checked()
     }
 
     /// Sets μ in (0, 1): how far the curvature condition looks ahead. The default is 0.5.
@@ -49,13 +62,23 @@ impl WeakWolfe {
     }
 
     /// Searches from `x` along your own `direction`, which needs Δf(x; d) < 0.
-    pub fn search(&self, problem: &Problem<'_>, x: &[f64], direction: &[f64]) -> Result<LineStep, Error> {
+    pub fn search(
+        &self,
+        problem: &Problem<'_>,
+        x: &[f64],
+        direction: &[f64],
+    ) -> Result<LineStep, Error> {
         search_alone(&self.checked()?, problem, x, direction)
     }
 
     pub(super) fn checked(self) -> Result<Self, Error> {
         require_fraction("sigma1", self.sigma1)?;
-        require("sigma2", self.sigma2, self.sigma1 < self.sigma2 && self.sigma2 < 1.0, "strictly between sigma1 and 1")?;
+        require(
+            "sigma2",
+            self.sigma2,
+            self.sigma1 < self.sigma2 && self.sigma2 < 1.0,
+            "strictly between sigma1 and 1",
+        )?;
         require_fraction("mu", self.mu)?;
         Ok(self)
     }
@@ -89,7 +112,11 @@ impl LineSearch for WeakWolfe {
             }
             if alpha >= (1.0 - NARROWEST_BRACKET) * beta || ray.is_negligible(t) {
                 let decreases = alpha > 0.0 && self.has_sufficient_decrease(ray, alpha);
-                return if decreases { LineStep::DecreaseOnly(alpha) } else { LineStep::Failed };
+                return if decreases {
+                    LineStep::DecreaseOnly(alpha)
+                } else {
+                    LineStep::Failed
+                };
             }
         }
     }

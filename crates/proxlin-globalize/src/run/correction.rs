@@ -2,8 +2,9 @@
 //! bends with the kinks and valleys that it follows.
 
 use super::Run;
-use crate::knob;
 use proxlin_core::form::Atom;
+
+const MOST_CORRECTIONS: usize = 3;
 
 impl Run<'_> {
     /// Tries corrections while they help and the ratio is at most `goal`. Leaves the best trial
@@ -14,13 +15,20 @@ impl Run<'_> {
         }
         let plain_ratio = ratio;
         self.spare.clone_from(&self.step);
-        for _ in 0..knob("SOC", 3.0) as usize {
-            let (x, c, change) = (self.walk.trial_x.clone(), self.walk.trial_c.clone(), self.walk.trial_change);
+        for _ in 0..MOST_CORRECTIONS {
+            let (x, c, change) = (
+                self.walk.trial_x.clone(),
+                self.walk.trial_c.clone(),
+                self.walk.trial_change,
+            );
             self.shifted.clear();
-            self.shifted.extend(c.iter().zip(&self.spare.image).map(|(c, image)| c - image));
+            self.shifted
+                .extend(c.iter().zip(&self.spare.image).map(|(c, image)| c - image));
             self.solve_convex(true);
             self.apply_true_curvature(true);
-            if !self.is_modest_correction() || self.walk.try_step(&self.spare.direction, 1.0) >= change {
+            if !self.is_modest_correction()
+                || self.walk.try_step(&self.spare.direction, 1.0) >= change
+            {
                 (self.walk.trial_x, self.walk.trial_c, self.walk.trial_change) = (x, c, change);
                 break;
             }
@@ -37,8 +45,14 @@ impl Run<'_> {
     /// Lets the best step for the true H replace the trial point if it is better. With negative
     /// curvature it may be too long for Δf(x; d) to be negative, and yet be Newton's step.
     pub fn try_leap(&mut self, ratio: f64) -> f64 {
-        let Some(leap) = self.leap.take().filter(|_| self.settings.corrections) else { return ratio };
-        let (x, c, change) = (self.walk.trial_x.clone(), self.walk.trial_c.clone(), self.walk.trial_change);
+        let Some(leap) = self.leap.take().filter(|_| self.settings.corrections) else {
+            return ratio;
+        };
+        let (x, c, change) = (
+            self.walk.trial_x.clone(),
+            self.walk.trial_c.clone(),
+            self.walk.trial_change,
+        );
         if self.walk.try_step(&leap, 1.0) - self.noise_allowance() >= change {
             (self.walk.trial_x, self.walk.trial_c, self.walk.trial_change) = (x, c, change);
             return ratio;
@@ -48,16 +62,26 @@ impl Run<'_> {
     }
 
     fn is_correctable(&self) -> bool {
-        let bends = self.walk.loss.terms().iter().any(|term| !matches!(term.atom, Atom::Linear(_)));
-        // A correction cannot undo the curvature of the Lagrangian itself.
-        let promising = (self.step.delta + self.bend) / self.step.model_value > knob("SOCMIN", -1e300);
-        self.settings.corrections && bends && promising && !self.is_in_noise()
+        let bends = self
+            .walk
+            .loss
+            .terms()
+            .iter()
+            .any(|term| !matches!(term.atom, Atom::Linear(_)));
+        self.settings.corrections && bends && !self.is_in_noise()
     }
 
-    /// A correction as long as the step is a different step, about which the model knows nothing.
+    /// A correction much longer than the step is a different step, about which the model knows nothing.
     fn is_modest_correction(&self) -> bool {
-        let change = self.spare.direction.iter().zip(&self.step.direction).zip(&self.walk.scale);
-        self.norm.of(change.map(|((new, old), scale)| (new - old) / scale)) <= knob("SOCLEN", 2.0) * self.step_norm()
+        let change = self
+            .spare
+            .direction
+            .iter()
+            .zip(&self.step.direction)
+            .zip(&self.walk.scale);
+        self.norm
+            .of(change.map(|((new, old), scale)| (new - old) / scale))
+            <= 2.0 * self.step_norm()
     }
 
     pub fn is_corrected(&self) -> bool {

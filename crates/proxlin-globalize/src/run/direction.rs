@@ -4,6 +4,9 @@ use super::Run;
 use crate::face::{Model, is_descent};
 use proxlin_subproblem::{Accuracy, Backend, Step, Subproblem};
 
+/// Negative curvature leads a fit away from the minimum that it was started near, so it is
+/// followed only once the convex model gains less than this share of f.
+const NEARLY_FLAT: f64 = 1e-4;
 /// A step with less than this share of the decrease that its lower bound allows is not trusted.
 const POOR_SHARE: f64 = 0.1;
 /// With no H to hold it back, a backend's step shows the right kinks only in a ball not much
@@ -11,8 +14,14 @@ const POOR_SHARE: f64 = 0.1;
 const LINEAR_RADIUS: f64 = 1.5;
 
 /// Solves into `step`. A breakdown leaves the zero step, which proves nothing.
-pub(super) fn call_backend(backend: &mut dyn Backend, subproblem: &Subproblem<'_>, step: &mut Step) {
-    if step.direction.len() != subproblem.point.len() || subproblem.solve_with(backend, step).is_err() {
+pub(super) fn call_backend(
+    backend: &mut dyn Backend,
+    subproblem: &Subproblem<'_>,
+    step: &mut Step,
+) {
+    if step.direction.len() != subproblem.point.len()
+        || subproblem.solve_with(backend, step).is_err()
+    {
         *step = Step::zero(subproblem);
     }
 }
@@ -20,7 +29,9 @@ pub(super) fn call_backend(backend: &mut dyn Backend, subproblem: &Subproblem<'_
 /// Shortens a step that ignored H to the least point of t·Δf(x; d) + ½·t²·dᵀHd, as in the paper's
 /// lemma on sufficient decrease.
 fn damp(model: &Subproblem<'_>, step: &mut Step) {
-    let bend = model.hessian.map_or(0.0, |hessian| hessian.quadratic_form(&step.direction));
+    let bend = model
+        .hessian
+        .map_or(0.0, |hessian| hessian.quadratic_form(&step.direction));
     if bend > -step.delta && step.delta < 0.0 {
         let t = -step.delta / bend;
         step.direction.iter_mut().for_each(|d| *d *= t);
@@ -33,11 +44,13 @@ fn damp(model: &Subproblem<'_>, step: &mut Step) {
 impl Run<'_> {
     pub(super) fn compute_direction(&mut self) {
         self.leap = None;
-        self.curvature.prepare(&mut self.walk, &self.step.multipliers);
+        self.curvature
+            .prepare(&mut self.walk, &self.step.multipliers);
         if self.curvature.needs_multipliers() {
             self.solve_convex(false);
             self.steer();
-            self.curvature.evaluate(&mut self.walk, &self.step.multipliers);
+            self.curvature
+                .evaluate(&mut self.walk, &self.step.multipliers);
         }
         self.solve_convex(false);
         self.steer();
@@ -46,12 +59,16 @@ impl Run<'_> {
         if shortfall > 1e3 * f64::EPSILON * self.visit.size && self.curvature.matrix().is_some() {
             self.safeguard();
         }
-        self.curvature.remember_slope(&self.walk, &self.step.multipliers);
+        self.curvature
+            .remember_slope(&self.walk, &self.step.multipliers);
     }
 
     pub(super) fn accuracy(&self) -> Accuracy {
         // No test here can see a gap this small.
-Accuracy::new(self.fraction, crate::knob("GAP", 1e-5) * self.settings.tolerance * self.visit.size * self.radius.min(1.0))
+        Accuracy::new(
+            self.fraction,
+            1e-5 * self.settings.tolerance * self.visit.size * self.radius.min(1.0),
+        )
     }
 
     /// Solves the subproblem with the convex part of H: into `step`, or for a correction with the
@@ -62,20 +79,32 @@ Accuracy::new(self.fraction, crate::knob("GAP", 1e-5) * self.settings.tolerance 
         if self.backend.takes_hessian() {
             subproblem.hessian = self.curvature.convex_part();
         } else if self.curvature.matrix().is_some() && self.iterations > 0 {
-            subproblem.ball.radius = self.radius.min((LINEAR_RADIUS * self.endgame.last_step).max(1e-6));
+            subproblem.ball.radius = self
+                .radius
+                .min((LINEAR_RADIUS * self.endgame.last_step).max(1e-6));
         }
         if correction {
             subproblem.residuals = &self.shifted;
         }
-        call_backend(self.backend, &subproblem, if correction { &mut self.spare } else { &mut self.step });
+        call_backend(
+            self.backend,
+            &subproblem,
+            if correction {
+                &mut self.spare
+            } else {
+                &mut self.step
+            },
+        );
         self.walk.maps.evaluations.subproblems += 1;
     }
 
     /// Makes up for what the backend did not see of H.
     pub(super) fn apply_true_curvature(&mut self, correction: bool) {
-        let Some(hessian) = self.curvature.matrix() else { return };
+        let Some(hessian) = self.curvature.matrix() else {
+            return;
+        };
         let takes_hessian = self.backend.takes_hessian();
-        let is_bold = !self.is_fit() || -self.step.model_value < crate::knob("NEG", 1e-4) * self.visit.size;
+        let is_bold = !self.is_fit() || -self.step.model_value < NEARLY_FLAT * self.visit.size;
         if takes_hessian && self.curvature.is_convex() {
             return;
         }
@@ -87,7 +116,11 @@ Accuracy::new(self.fraction, crate::knob("GAP", 1e-5) * self.settings.tolerance 
         } else {
             &mut self.step
         };
-        let mut model = Model { subproblem: &subproblem, descent_only: false, is_bold };
+        let mut model = Model {
+            subproblem: &subproblem,
+            descent_only: false,
+            is_bold,
+        };
         let found = self.face.find(&subproblem, step);
         if takes_hessian {
             step.model_value = step.delta + 0.5 * hessian.quadratic_form(&step.direction);

@@ -2,8 +2,8 @@
 //! far smaller than it needs to be.
 
 use super::Run;
+use crate::Status;
 use crate::scaling::natural_lengths;
-use crate::{Status, knob};
 
 /// A variable is too small to judge by if it must grow this much to affect the residuals.
 const TOO_SMALL: f64 = 1e4;
@@ -14,13 +14,18 @@ impl Run<'_> {
     /// Takes a step that lowers f by clearly more than `threshold`, if it finds one.
     pub(super) fn escape(&mut self, threshold: f64) -> Result<bool, Status> {
         let at_least_value = self.is_fit() && self.visit.size <= threshold && self.is_feasible();
-        if !self.settings.corrections || at_least_value || knob("ESCAPE", 1.0) == 0.0 {
+        if !self.settings.corrections || at_least_value {
             return Ok(false);
         }
         self.check_iterations()?;
-        let (radius, multipliers) = (self.radius, self.step.multipliers[self.penalty.rows.clone()].to_vec());
+        let (radius, multipliers) = (
+            self.radius,
+            self.step.multipliers[self.penalty.rows.clone()].to_vec(),
+        );
         let descent_only = std::mem::replace(&mut self.descent_only, false);
-        let ratio = self.leave_saddle(threshold).or_else(|| self.leave_plateau(threshold));
+        let ratio = self
+            .leave_saddle(threshold)
+            .or_else(|| self.leave_plateau(threshold));
         self.descent_only = descent_only;
         let Some(ratio) = ratio else {
             self.step.multipliers[self.penalty.rows.clone()].copy_from_slice(&multipliers);
@@ -33,9 +38,21 @@ impl Run<'_> {
     }
 
     fn leave_saddle(&mut self, threshold: f64) -> Option<f64> {
-        let affordable = self.walk.jacobian.values().is_some_and(|values| values.len() <= LARGEST_SEARCH) || self.iterations == 0;
-        if self.curvature.matrix().is_none() && affordable && self.curvature.is_exact() && self.face.find(&self.walk.subproblem(self.norm, 1.0), &self.step) {
-            self.curvature.evaluate(&mut self.walk, &self.step.multipliers);
+        let affordable = self
+            .walk
+            .jacobian
+            .values()
+            .is_some_and(|values| values.len() <= LARGEST_SEARCH)
+            || self.iterations == 0;
+        if self.curvature.matrix().is_none()
+            && affordable
+            && self.curvature.is_exact()
+            && self
+                .face
+                .find(&self.walk.subproblem(self.norm, 1.0), &self.step)
+        {
+            self.curvature
+                .evaluate(&mut self.walk, &self.step.multipliers);
         }
         if self.curvature.matrix().is_none() || self.curvature.is_convex() {
             return None;
@@ -61,13 +78,21 @@ impl Run<'_> {
         }
         let own = self.walk.scale.clone();
         let lengths = natural_lengths(&self.walk, &self.penalty.distances(&self.walk.c));
-        let growth = |j: usize| Some(lengths[j] / own[j]).filter(|growth| (TOO_SMALL..1e150).contains(growth));
+        let growth = |j: usize| {
+            Some(lengths[j] / own[j]).filter(|growth| (TOO_SMALL..1e150).contains(growth))
+        };
         if (0..own.len()).all(|j| growth(j).is_none()) {
             return None;
         }
         self.radius = 1.0;
         for power in [1.0, 0.5, 0.25] {
-            self.walk.scale.iter_mut().enumerate().for_each(|(j, scale)| *scale = own[j] * growth(j).map_or(1.0, |growth| growth.powf(power)));
+            self.walk
+                .scale
+                .iter_mut()
+                .enumerate()
+                .for_each(|(j, scale)| {
+                    *scale = own[j] * growth(j).map_or(1.0, |growth| growth.powf(power))
+                });
             self.solve_convex(false);
             self.apply_true_curvature(false);
             let attempt = self.try_escape(threshold);
@@ -93,7 +118,11 @@ impl Run<'_> {
         if self.walk.trial_change < -gain && self.differentiate_trial() {
             return Attempt::Gained(ratio);
         }
-        if self.walk.restore_jacobian() { Attempt::Failed } else { Attempt::Futile }
+        if self.walk.restore_jacobian() {
+            Attempt::Failed
+        } else {
+            Attempt::Futile
+        }
     }
 }
 

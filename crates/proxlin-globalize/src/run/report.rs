@@ -1,7 +1,7 @@
 //! What observers and callers see of a run.
 
 use super::Run;
-use crate::{Iteration, Solution, Status, knob};
+use crate::{Iteration, Solution, Status};
 
 /// A point worth returning.
 pub(super) struct Snapshot {
@@ -19,14 +19,24 @@ impl Run<'_> {
     }
 
     pub fn announce_start(&mut self) -> Result<(), Status> {
-        self.observe(Iteration { radius: self.radius, ..Iteration::default() }, true)
+        self.observe(
+            Iteration {
+                radius: self.radius,
+                ..Iteration::default()
+            },
+            true,
+        )
     }
 
     /// The part of a record that describes the step.
     pub(super) fn record(&self, step_length: f64, ratio: f64) -> Iteration {
         Iteration {
             model_value: self.step.model_value,
-            ratio: ratio.max(f64::MIN).min(f64::MAX),
+            ratio: if ratio.is_nan() {
+                f64::MIN
+            } else {
+                ratio.clamp(f64::MIN, f64::MAX)
+            },
             radius: self.radius,
             step_norm: self.step_norm(),
             step_length,
@@ -45,16 +55,14 @@ impl Run<'_> {
             seconds: self.started.elapsed().as_secs_f64(),
             ..step
         };
-        if knob("TRACE", 0.0) > 0.0 {
-            let n = self.walk.x.len().min(8);
-            let show = |v: &[f64]| v.iter().map(|x| format!("{x:.3e}")).collect::<Vec<_>>().join(" ");
-            eprintln!("{:4}{} f {:.10e} v {:.1e} m {:.2e} r {:.2e} rad {:.1e} len {:.1e} t {} soc {} H {}{} rho {:.0e} x {}", record.iteration, if accepted {' '} else {'r'}, record.objective, record.constraint_violation, record.model_value, record.ratio, record.radius, record.step_norm, record.step_length, record.corrected as u8, self.curvature.is_wanted() as u8, self.curvature.is_convex() as u8, self.penalty.rho(), show(&self.walk.x[..n]));
-            if knob("TRACE", 0.0) > 1.0 { eprintln!("      scale {}", show(&self.walk.scale[..n])); }
-        }
         if self.settings.history {
             self.history.push(record);
         }
-        if (self.observer)(&record, &self.walk.x).is_break() { Err(Status::Interrupted) } else { Ok(()) }
+        if (self.observer)(&record, &self.walk.x).is_break() {
+            Err(Status::Interrupted)
+        } else {
+            Ok(())
+        }
     }
 
     fn snapshot(&self, certified: bool) -> Snapshot {
@@ -62,7 +70,10 @@ impl Run<'_> {
             x: self.walk.x.clone(),
             objective: self.visit.objective,
             constraint_violation: self.constraint_violation(),
-            stationarity: self.visit.stationarity.map_or(f64::MAX, |(bound, _)| bound.min(f64::MAX)),
+            stationarity: self
+                .visit
+                .stationarity
+                .map_or(f64::MAX, |(bound, _)| bound.min(f64::MAX)),
             multipliers: self.step.multipliers[self.penalty.rows.clone()].to_vec(),
             certified,
         }
@@ -75,8 +86,14 @@ impl Run<'_> {
 
     /// With constraints the newest point need not be the best.
     pub(super) fn keep_if_best_feasible(&mut self) {
-        let feasible = !self.penalty.is_empty() && self.constraint_violation() <= self.settings.feasibility_tolerance;
-        if feasible && self.fallback.as_ref().is_none_or(|kept| !kept.certified && self.visit.objective < kept.objective) {
+        let feasible = !self.penalty.is_empty()
+            && self.constraint_violation() <= self.settings.feasibility_tolerance;
+        if feasible
+            && self
+                .fallback
+                .as_ref()
+                .is_none_or(|kept| !kept.certified && self.visit.objective < kept.objective)
+        {
             self.fallback = Some(self.snapshot(false));
         }
     }
@@ -93,12 +110,27 @@ impl Run<'_> {
         let feasible = sound && self.is_feasible();
         let margin = if sound { self.threshold() } else { 0.0 };
         match self.fallback.take() {
-            Some(kept) if kept.certified && (!feasible || kept.objective <= self.visit.objective + margin) => {
-                (if status == Status::Interrupted { status } else { Status::Converged }, kept)
+            Some(kept)
+                if kept.certified
+                    && (!feasible || kept.objective <= self.visit.objective + margin) =>
+            {
+                (
+                    if status == Status::Interrupted {
+                        status
+                    } else {
+                        Status::Converged
+                    },
+                    kept,
+                )
             }
-            Some(kept) if !feasible || kept.objective < self.visit.objective => {
-                (if status == Status::Infeasible { Status::Stalled } else { status }, kept)
-            }
+            Some(kept) if !feasible || kept.objective < self.visit.objective => (
+                if status == Status::Infeasible {
+                    Status::Stalled
+                } else {
+                    status
+                },
+                kept,
+            ),
             _ => (status, self.snapshot(false)),
         }
     }

@@ -47,19 +47,30 @@ pub(crate) struct Walk<'p> {
 }
 
 impl<'p> Walk<'p> {
-    pub fn start(problem: &'p Problem<'p>, start: &[f64], scale: Option<&[f64]>) -> Result<Self, Error> {
+    pub fn start(
+        problem: &'p Problem<'p>,
+        start: &[f64],
+        scale: Option<&[f64]>,
+    ) -> Result<Self, Error> {
         let (mut maps, regularizer) = (Maps::new(problem)?, problem.regularizer_form()?);
         Invalid::check_length("the start", problem.map().inputs(), start.len())?;
-        start.iter().try_for_each(|&x| Invalid::check_parameter("an entry of the start", x, true, "finite").map(drop))?;
+        start.iter().try_for_each(|&x| {
+            Invalid::check_parameter("an entry of the start", x, true, "finite").map(drop)
+        })?;
         let mut loss = Form::zero(maps.rows());
         loss.append(0..problem.map().outputs(), problem.loss_form()?)?;
         let mut x = start.to_vec();
         regularizer.project(&mut x)?;
-        let (lower, upper): (Vec<f64>, Vec<f64>) = (0..x.len()).map(|j| regularizer.scalar(j).bounds()).unzip();
-        let (c, jacobian) = maps.at_start(&x, Region::new(&lower, &upper, scale.unwrap_or_default()))?;
+        let (lower, upper): (Vec<f64>, Vec<f64>) =
+            (0..x.len()).map(|j| regularizer.scalar(j).bounds()).unzip();
+        let (c, jacobian) =
+            maps.at_start(&x, Region::new(&lower, &upper, scale.unwrap_or_default()))?;
         let value = loss.value(&c) + regularizer.value(&x);
         if !value.is_finite() {
-            return Err(Error::UndefinedAtStart { what: "the objective".into(), cause: format!("its value is {value}") });
+            return Err(Error::UndefinedAtStart {
+                what: "the objective".into(),
+                cause: format!("its value is {value}"),
+            });
         }
         Ok(Self {
             scale: scale.map_or_else(|| vec![1.0; x.len()], <[f64]>::to_vec),
@@ -71,7 +82,14 @@ impl<'p> Walk<'p> {
             image: vec![0.0; c.len()],
             jacobian_at: JacobianAt::Current,
             revision: 0,
-            maps, loss, regularizer, lower, upper, x, c, jacobian,
+            maps,
+            loss,
+            regularizer,
+            lower,
+            upper,
+            x,
+            c,
+            jacobian,
         })
     }
 
@@ -87,7 +105,12 @@ impl<'p> Walk<'p> {
     /// The subproblem at the current point, with H = 0.
     pub fn subproblem(&self, norm: Norm, radius: f64) -> Subproblem<'_> {
         debug_assert!(self.jacobian_at == JacobianAt::Current);
-        let mut subproblem = Subproblem::new((&self.x, &self.regularizer), (&self.c, &self.loss), &self.jacobian, self.ball(norm, radius));
+        let mut subproblem = Subproblem::new(
+            (&self.x, &self.regularizer),
+            (&self.c, &self.loss),
+            &self.jacobian,
+            self.ball(norm, radius),
+        );
         subproblem.jacobian_revision = Some(self.revision);
         subproblem
     }
@@ -97,7 +120,10 @@ impl<'p> Walk<'p> {
         if self.jacobian_at == JacobianAt::Trial {
             self.jacobian_at = JacobianAt::Elsewhere;
         }
-        self.trial_change = self.change_at(direction, t).filter(|change| change.is_finite()).unwrap_or(f64::INFINITY);
+        self.trial_change = self
+            .change_at(direction, t)
+            .filter(|change| change.is_finite())
+            .unwrap_or(f64::INFINITY);
         self.trial_change
     }
 
@@ -107,18 +133,30 @@ impl<'p> Walk<'p> {
     }
 
     fn change_at(&mut self, direction: &[f64], t: f64) -> Option<f64> {
-        self.step.iter_mut().zip(direction).for_each(|(step, d)| *step = t * d);
+        self.step
+            .iter_mut()
+            .zip(direction)
+            .for_each(|(step, d)| *step = t * d);
         let regularizer_change = self.regularizer.change(&self.x, &self.step);
-        self.regularizer.advance(&self.x, &self.step, &mut self.trial_x);
+        self.regularizer
+            .advance(&self.x, &self.step, &mut self.trial_x);
         // The projection only mends rounding, since the step is known to stay in the domain.
-        let inside = regularizer_change < f64::INFINITY && all_finite(&self.trial_x) && self.regularizer.project(&mut self.trial_x).is_ok();
+        let inside = regularizer_change < f64::INFINITY
+            && all_finite(&self.trial_x)
+            && self.regularizer.project(&mut self.trial_x).is_ok();
         if !inside || !self.maps.value(&self.trial_x, &mut self.trial_c) {
             return None;
         }
-        self.step.iter_mut().zip(self.trial_x.iter().zip(&self.x)).for_each(|(step, (to, from))| *step = to - from);
+        self.step
+            .iter_mut()
+            .zip(self.trial_x.iter().zip(&self.x))
+            .for_each(|(step, (to, from))| *step = to - from);
         let (to, from) = (&self.trial_c, &self.c);
         for_each_chunk(&mut self.image, |rows, image| {
-            image.iter_mut().zip(to[rows.clone()].iter().zip(&from[rows])).for_each(|(change, (to, from))| *change = to - from);
+            image
+                .iter_mut()
+                .zip(to[rows.clone()].iter().zip(&from[rows]))
+                .for_each(|(change, (to, from))| *change = to - from);
         });
         Some(self.loss.change(&self.c, &self.image) + self.regularizer.change(&self.x, &self.step))
     }
@@ -127,8 +165,14 @@ impl<'p> Walk<'p> {
     pub fn differentiate_trial(&mut self) -> bool {
         if self.jacobian_at != JacobianAt::Trial {
             let region = Region::new(&self.lower, &self.upper, &self.scale);
-            let defined = self.maps.jacobian(&self.trial_x, region, &mut self.jacobian);
-            self.jacobian_at = if defined { JacobianAt::Trial } else { JacobianAt::Elsewhere };
+            let defined = self
+                .maps
+                .jacobian(&self.trial_x, region, &mut self.jacobian);
+            self.jacobian_at = if defined {
+                JacobianAt::Trial
+            } else {
+                JacobianAt::Elsewhere
+            };
         }
         self.jacobian_at == JacobianAt::Trial
     }
@@ -137,7 +181,11 @@ impl<'p> Walk<'p> {
     pub fn restore_jacobian(&mut self) -> bool {
         if self.jacobian_at != JacobianAt::Current {
             self.revision += 1;
-            if self.maps.jacobian(&self.x, Region::new(&self.lower, &self.upper, &self.scale), &mut self.jacobian) {
+            if self.maps.jacobian(
+                &self.x,
+                Region::new(&self.lower, &self.upper, &self.scale),
+                &mut self.jacobian,
+            ) {
                 self.jacobian_at = JacobianAt::Current;
             }
         }
@@ -161,8 +209,12 @@ impl<'p> Walk<'p> {
 
     /// Δf(x′; μ·d) at the differentiated trial point x′.
     pub fn delta_at_trial(&mut self, direction: &[f64], mu: f64) -> f64 {
-        self.step.iter_mut().zip(direction).for_each(|(step, d)| *step = mu * d);
+        self.step
+            .iter_mut()
+            .zip(direction)
+            .for_each(|(step, d)| *step = mu * d);
         self.jacobian.apply(&self.step, &mut self.image);
-        self.loss.change(&self.trial_c, &self.image) + self.regularizer.change(&self.trial_x, &self.step)
+        self.loss.change(&self.trial_c, &self.image)
+            + self.regularizer.change(&self.trial_x, &self.step)
     }
 }

@@ -41,9 +41,13 @@ fn for_each_entry(parts: &[Jacobian], mut visit: impl FnMut(usize, usize, f64)) 
     for part in parts {
         match part {
             Jacobian::Dense(matrix) => {
-                (0..matrix.rows()).for_each(|i| (0..matrix.columns()).for_each(|j| visit(first + i, j, matrix[(i, j)])));
+                (0..matrix.rows()).for_each(|i| {
+                    (0..matrix.columns()).for_each(|j| visit(first + i, j, matrix[(i, j)]))
+                });
             }
-            Jacobian::Sparse(matrix) => matrix.triplets().for_each(|(i, j, value)| visit(first + i, j, value)),
+            Jacobian::Sparse(matrix) => matrix
+                .triplets()
+                .for_each(|(i, j, value)| visit(first + i, j, value)),
             _ => {}
         }
         first += part.rows();
@@ -52,8 +56,15 @@ fn for_each_entry(parts: &[Jacobian], mut visit: impl FnMut(usize, usize, f64)) 
 
 /// Writes the parts below each other to `out`, which is empty or holds an earlier stack.
 pub(super) fn stack(parts: &[Jacobian], out: &mut Jacobian) -> Result<(), Error> {
-    let (rows, columns) = (parts.iter().map(Jacobian::rows).sum::<usize>(), parts[0].columns());
-    let Some(stored) = parts.iter().map(|part| part.values().map(<[f64]>::len)).sum::<Option<usize>>() else {
+    let (rows, columns) = (
+        parts.iter().map(Jacobian::rows).sum::<usize>(),
+        parts[0].columns(),
+    );
+    let Some(stored) = parts
+        .iter()
+        .map(|part| part.values().map(<[f64]>::len))
+        .sum::<Option<usize>>()
+    else {
         *out = Jacobian::Operator(Arc::new(Stacked(parts.to_vec())));
         return Ok(());
     };
@@ -63,7 +74,9 @@ pub(super) fn stack(parts: &[Jacobian], out: &mut Jacobian) -> Result<(), Error>
         }
         Jacobian::Sparse(matrix) if matrix.values().len() == stored => {
             let mut slots = matrix.values_mut().iter_mut();
-            for_each_entry(parts, |_, _, value| slots.next().map_or((), |slot| *slot = value));
+            for_each_entry(parts, |_, _, value| {
+                slots.next().map_or((), |slot| *slot = value)
+            });
         }
         _ if 2 * stored >= rows * columns => {
             *out = Jacobian::Dense(DenseMatrix::zeros(rows, columns));
@@ -82,11 +95,16 @@ pub(super) fn stack(parts: &[Jacobian], out: &mut Jacobian) -> Result<(), Error>
 pub(super) fn add_up(parts: &[SymmetricMatrix], out: &mut SymmetricMatrix) -> Result<(), Error> {
     let n = parts[0].shape().0;
     if out.shape() != (n, n) {
-        *out = match parts.iter().find(|part| matches!(part, SymmetricMatrix::Dense(_)) || parts.len() == 1) {
+        *out = match parts
+            .iter()
+            .find(|part| matches!(part, SymmetricMatrix::Dense(_)) || parts.len() == 1)
+        {
             Some(widest) => widest.clone(),
             None => {
                 let mut pattern = Vec::new();
-                parts.iter().for_each(|part| part.for_each_entry(|i, j, _| pattern.push((i, j, 0.0))));
+                parts
+                    .iter()
+                    .for_each(|part| part.for_each_entry(|i, j, _| pattern.push((i, j, 0.0))));
                 SymmetricMatrix::Sparse(SparseMatrix::from_triplets(n, n, pattern)?)
             }
         };
@@ -94,7 +112,9 @@ pub(super) fn add_up(parts: &[SymmetricMatrix], out: &mut SymmetricMatrix) -> Re
     out.values_mut().fill(0.0);
     for part in parts {
         match &mut *out {
-            whole if whole.values().len() == part.values().len() => axpy(1.0, part.values(), whole.values_mut()),
+            whole if whole.values().len() == part.values().len() => {
+                axpy(1.0, part.values(), whole.values_mut())
+            }
             SymmetricMatrix::Dense(sum) => part.for_each_entry(|i, j, value| sum[(i, j)] += value),
             SymmetricMatrix::Sparse(sum) => part.for_each_entry(|i, j, value| {
                 if let Ok(place) = sum.row(i).0.binary_search(&j) {

@@ -114,7 +114,7 @@ fn the_step_follows_a_change_of_units() {
         (shared(L1), 1e60),
         (shared(Linf), 1e60),
         (shared(Squared), 1e60),
-        (custom, 1e12),
+        (custom, 1e60),
     ] {
         let plain = fit(Shape::Dense, (40, 4), &loss);
         let (expected, matrix) = (plain.solve(Accuracy::EXACT), plain.jacobian.to_dense());

@@ -53,7 +53,8 @@ impl ActiveSet {
     /// multiplications. Leaves its last point in `answer`, and returns whether that is a minimum.
     pub fn solve(&mut self, model: &Model, budget: usize, answer: &mut Answer) -> bool {
         self.start(model, &answer.point);
-        let is_minimum = self.iterate(model, budget) & self.write_multipliers(model, &mut answer.multipliers);
+        let is_minimum =
+            self.iterate(model, budget) & self.write_multipliers(model, &mut answer.multipliers);
         self.list_pins();
         if is_minimum {
             self.shorten(model);

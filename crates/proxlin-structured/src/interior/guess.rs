@@ -27,7 +27,13 @@ enum Place {
 
 impl Place {
     fn of(value: f64, low: f64, high: f64) -> Self {
-        if value <= low { Self::Low } else if value >= high { Self::High } else { Self::Between }
+        if value <= low {
+            Self::Low
+        } else if value >= high {
+            Self::High
+        } else {
+            Self::Between
+        }
     }
 
     fn pick(self, low: f64, between: f64, high: f64) -> f64 {
@@ -58,42 +64,92 @@ impl Guess {
         refill(&mut work.answer.point, model.variables(), 0.0);
         refill(&mut work.answer.multipliers, model.ramps.len(), 0.0);
         if (self.steps.len(), self.slopes.len()) == (model.variables(), model.ramps.len()) {
-            let limits = model.ramps.iter().zip(&self.slopes).map(|(ramp, place)| place.pick(ramp.low, 0.0, ramp.high));
+            let limits = model
+                .ramps
+                .iter()
+                .zip(&self.slopes)
+                .map(|(ramp, place)| place.pick(ramp.low, 0.0, ramp.high));
             return limits.sum::<f64>().is_finite();
         }
-        assign(&mut self.steps, model.lower.iter().zip(&model.upper).map(|(&lower, &upper)| Place::of(0.0, lower, upper)));
-        assign(&mut self.slopes, model.ramps.iter().map(|ramp| Place::of(ramp.finite_slope(ramp.offset), ramp.low, ramp.high)));
+        assign(
+            &mut self.steps,
+            model
+                .lower
+                .iter()
+                .zip(&model.upper)
+                .map(|(&lower, &upper)| Place::of(0.0, lower, upper)),
+        );
+        assign(
+            &mut self.slopes,
+            model
+                .ramps
+                .iter()
+                .map(|ramp| Place::of(ramp.finite_slope(ramp.offset), ramp.low, ramp.high)),
+        );
         !model.ramps.any_rigid
     }
 
     /// Takes the active set that the path is heading for.
     pub(super) fn read(&mut self, model: &Model, path: &Path, work: &Work) {
-        let place = |pairs: &super::pairs::Pairs, k: usize| pairs.approached(k, path.length).map_or(Place::Between, |side| [Place::Low, Place::High][side]);
-        assign(&mut self.steps, (0..model.variables()).map(|j| if model.is_fixed(j) { Place::Low } else { place(&path.steps, j) }));
+        let place = |pairs: &super::pairs::Pairs, k: usize| {
+            pairs
+                .approached(k, path.length)
+                .map_or(Place::Between, |side| [Place::Low, Place::High][side])
+        };
+        assign(
+            &mut self.steps,
+            (0..model.variables()).map(|j| {
+                if model.is_fixed(j) {
+                    Place::Low
+                } else {
+                    place(&path.steps, j)
+                }
+            }),
+        );
         let ramps = model.ramps.iter().zip(&work.image).enumerate();
-        assign(&mut self.slopes, ramps.map(|(i, (ramp, image))| match ramp.is_rigid() {
-            true => place(&path.slopes, i),
-            false => Place::of(ramp.slope(ramp.offset + image), ramp.low, ramp.high),
-        }));
+        assign(
+            &mut self.slopes,
+            ramps.map(|(i, (ramp, image))| match ramp.is_rigid() {
+                true => place(&path.slopes, i),
+                false => Place::of(ramp.slope(ramp.offset + image), ramp.low, ramp.high),
+            }),
+        );
     }
 
     /// Returns whether it has found the answer.
-    pub(super) fn pursue(&mut self, model: &Model, subproblem: &Subproblem<'_>, work: &mut Work, best: &mut Best<'_>, factorizations: &mut usize) -> bool {
+    pub(super) fn pursue(
+        &mut self,
+        model: &Model,
+        subproblem: &Subproblem<'_>,
+        work: &mut Work,
+        best: &mut Best<'_>,
+        factorizations: &mut usize,
+    ) -> bool {
         self.weigh(model, work);
         let (mut fewest, mut setbacks) = (usize::MAX, 0);
         for _ in 0..MOST_ROUNDS {
             *factorizations += 1;
-            let Some(has_settled) = self.solve_on_face(model, work) else { return false };
+            let Some(has_settled) = self.solve_on_face(model, work) else {
+                return false;
+            };
             let changes = self.mend(model, work);
-if crate::knob("PATH", 0.0) > 0.0 { eprintln!("  guess changes {changes} settled {has_settled}"); }
             if changes == 0 || changes * 50 < model.variables() + model.ramps.len() {
                 self.make_feasible(model, work);
                 let quality = work.quality(model);
-if crate::knob("PATH", 0.0) > 0.0 { eprintln!("     value {:.6e} gap {:.1e}", quality.value, quality.gap); }
                 let is_exact = changes == 0 && has_settled;
                 if model.breach(&work.image) <= 1e-12 {
                     let is_enough = quality.is_enough(subproblem);
-                    best.offer(&work.answer, quality, if is_enough { f64::MAX } else if is_exact { 10.0 } else { 1.0 });
+                    best.offer(
+                        &work.answer,
+                        quality,
+                        if is_enough {
+                            f64::MAX
+                        } else if is_exact {
+                            10.0
+                        } else {
+                            1.0
+                        },
+                    );
                     if is_exact || is_enough {
                         return true;
                     }
@@ -102,7 +158,7 @@ if crate::knob("PATH", 0.0) > 0.0 { eprintln!("     value {:.6e} gap {:.1e}", qu
             setbacks += usize::from(changes >= fewest);
             fewest = fewest.min(changes);
             let is_hopeless = model.ramps.any_rigid && changes > 200 + model.variables() / 20;
-if changes == 0 || is_hopeless || setbacks > crate::knob("SETBACKS", 1.0) as usize || subproblem.is_overdue() {
+            if changes == 0 || is_hopeless || setbacks > 1 || subproblem.is_overdue() {
                 break;
             }
         }
@@ -111,14 +167,29 @@ if changes == 0 || is_hopeless || setbacks > crate::knob("SETBACKS", 1.0) as usi
 
     fn weigh(&mut self, model: &Model, work: &mut Work) {
         self.curvatures.clone_from(&work.sizes);
-        model.hessian.for_each(|i, j, entry| self.curvatures[i] += if i == j { entry.abs() } else { 0.0 });
-        assign(&mut self.weights, model.ramps.iter().map(|ramp| if ramp.is_rigid() { 0.0 } else { ramp.stiffness }));
+        model
+            .hessian
+            .for_each(|i, j, entry| self.curvatures[i] += if i == j { entry.abs() } else { 0.0 });
+        assign(
+            &mut self.weights,
+            model
+                .ramps
+                .iter()
+                .map(|ramp| if ramp.is_rigid() { 0.0 } else { ramp.stiffness }),
+        );
         model.for_each_entry(|i, j, a| self.curvatures[j] += self.weights[i] * a * a);
         let least = 1e-30 * max_abs(&self.curvatures).max(1e-100);
-        self.curvatures.iter_mut().for_each(|curvature| *curvature = (*curvature + model.ridge).max(least));
+        self.curvatures
+            .iter_mut()
+            .for_each(|curvature| *curvature = (*curvature + model.ridge).max(least));
         refill(&mut work.rates, model.ramps.len(), 0.0);
         model.for_each_entry(|i, j, a| work.rates[i] += a * a / self.curvatures[j]);
-        for (weight, compliance) in self.weights.iter_mut().zip(&work.rates).filter(|(weight, compliance)| **weight == 0.0 && **compliance > 0.0) {
+        for (weight, compliance) in self
+            .weights
+            .iter_mut()
+            .zip(&work.rates)
+            .filter(|(weight, compliance)| **weight == 0.0 && **compliance > 0.0)
+        {
             *weight = PENALTY / compliance;
         }
     }
@@ -126,11 +197,32 @@ if changes == 0 || is_hopeless || setbacks > crate::knob("SETBACKS", 1.0) as usi
     /// Returns whether the refinement has reached the rounding level.
     fn solve_on_face(&mut self, model: &Model, work: &mut Work) -> Option<bool> {
         let (u, y) = (&mut work.answer.point, &mut work.answer.multipliers);
-        self.steps.iter().enumerate().for_each(|(j, place)| u[j] = place.pick(model.lower[j], u[j], model.upper[j]));
-        self.slopes.iter().zip(model.ramps.iter()).zip(y).for_each(|((place, ramp), y)| *y = place.pick(ramp.low, *y, ramp.high));
-        assign(&mut work.diagonal, self.steps.iter().zip(&self.curvatures).map(|(place, curvature)| place.pick(IMMOVABLE, ANCHOR * curvature, IMMOVABLE)));
-        assign(&mut work.weights, self.slopes.iter().zip(&self.weights).map(|(place, &weight)| place.pick(0.0, weight, 0.0)));
-        work.newton.factor(model, &work.weights, &work.diagonal).then_some(())?;
+        self.steps
+            .iter()
+            .enumerate()
+            .for_each(|(j, place)| u[j] = place.pick(model.lower[j], u[j], model.upper[j]));
+        self.slopes
+            .iter()
+            .zip(model.ramps.iter())
+            .zip(y)
+            .for_each(|((place, ramp), y)| *y = place.pick(ramp.low, *y, ramp.high));
+        assign(
+            &mut work.diagonal,
+            self.steps
+                .iter()
+                .zip(&self.curvatures)
+                .map(|(place, curvature)| place.pick(IMMOVABLE, ANCHOR * curvature, IMMOVABLE)),
+        );
+        assign(
+            &mut work.weights,
+            self.slopes
+                .iter()
+                .zip(&self.weights)
+                .map(|(place, &weight)| place.pick(0.0, weight, 0.0)),
+        );
+        work.newton
+            .factor(model, &work.weights, &work.diagonal)
+            .then_some(())?;
         model.apply(&work.answer.point, &mut work.image);
         let (mut first, mut last) = (None, f64::INFINITY);
         for _ in 0..MOST_REFINEMENTS {
@@ -139,7 +231,10 @@ if changes == 0 || is_hopeless || setbacks > crate::knob("SETBACKS", 1.0) as usi
             refill(&mut work.dy, model.ramps.len(), 0.0);
             model.add_residuals(&work.image, &work.answer.multipliers, &mut work.dy);
             work.solve(model);
-            work.du.iter_mut().zip(&self.steps).for_each(|(du, place)| *du = place.pick(0.0, *du, 0.0));
+            work.du
+                .iter_mut()
+                .zip(&self.steps)
+                .for_each(|(du, place)| *du = place.pick(0.0, *du, 0.0));
             axpy(1.0, &work.du, &mut work.answer.point);
             axpy(1.0, &work.dy, &mut work.answer.multipliers);
             axpy(1.0, &work.rates, &mut work.image);
@@ -147,47 +242,83 @@ if changes == 0 || is_hopeless || setbacks > crate::knob("SETBACKS", 1.0) as usi
             let size = first.get_or_insert(length).max(max_abs(&work.answer.point));
             let has_stalled = length > 0.3 * std::mem::replace(&mut last, length);
             // A step that still shows the guess to be wrong needs no more digits.
-            if length <= 1e-13 * size || has_stalled || length < 1e-3 * size && self.is_refuted(model, work, length) {
+            if length <= 1e-13 * size
+                || has_stalled
+                || length < 1e-3 * size && self.is_refuted(model, work, length)
+            {
                 break;
             }
         }
         work.update_gradient(model);
         let size = first?.max(max_abs(&work.answer.point));
-        (size + last).is_finite().then(|| last <= 1e-9 * size && self.holds_kinks(model, work))
+        (size + last)
+            .is_finite()
+            .then(|| last <= 1e-9 * size && self.holds_kinks(model, work))
     }
 
     fn is_refuted(&self, model: &Model, work: &Work, error: f64) -> bool {
-        let outside = |(j, u): (usize, &f64)| (u - clamp(*u, model.lower[j], model.upper[j])).abs() > 10.0 * error;
-        let beyond = |((ramp, y), dy): ((Ramp, &f64), &f64)| (y - clamp(*y, ramp.low, ramp.high)).abs() > 10.0 * dy.abs() + 1e-6 * y.abs();
-        work.answer.point.iter().enumerate().any(outside) || model.ramps.iter().zip(&work.answer.multipliers).zip(&work.dy).any(beyond)
+        let outside = |(j, u): (usize, &f64)| {
+            (u - clamp(*u, model.lower[j], model.upper[j])).abs() > 10.0 * error
+        };
+        let beyond = |((ramp, y), dy): ((Ramp, &f64), &f64)| {
+            (y - clamp(*y, ramp.low, ramp.high)).abs() > 10.0 * dy.abs() + 1e-6 * y.abs()
+        };
+        work.answer.point.iter().enumerate().any(outside)
+            || model
+                .ramps
+                .iter()
+                .zip(&work.answer.multipliers)
+                .zip(&work.dy)
+                .any(beyond)
     }
 
     /// Rows that cannot all be on their kinks leave the steps at rest, but not the slopes.
     fn holds_kinks(&self, model: &Model, work: &Work) -> bool {
         let slopes = max_abs(&work.answer.multipliers);
-        model.ramps.iter().zip(&work.dy).all(|(ramp, dy)| !ramp.is_rigid() || dy.abs() <= 1e-6 * slopes)
+        model
+            .ramps
+            .iter()
+            .zip(&work.dy)
+            .all(|(ramp, dy)| !ramp.is_rigid() || dy.abs() <= 1e-6 * slopes)
     }
 
     /// Moves what has left its range to the limit, and frees what pulls away from one.
     fn mend(&mut self, model: &Model, work: &Work) -> usize {
         const ROUNDING: f64 = 1e-13;
         let mut changes = 0;
-        let mut update = |place: &mut Place, (low, value, high): (f64, f64, f64), push: f64, noise: f64| {
-            let slack = ROUNDING * value.abs();
-            let next = match *place {
-                Place::Between if value < low - slack => Place::Low,
-                Place::Between if value > high + slack => Place::High,
-                Place::Low if push > noise && low < high => Place::Between,
-                Place::High if push < -noise && low < high => Place::Between,
-                same => same,
+        let mut update =
+            |place: &mut Place, (low, value, high): (f64, f64, f64), push: f64, noise: f64| {
+                let slack = ROUNDING * value.abs();
+                let next = match *place {
+                    Place::Between if value < low - slack => Place::Low,
+                    Place::Between if value > high + slack => Place::High,
+                    Place::Low if push > noise && low < high => Place::Between,
+                    Place::High if push < -noise && low < high => Place::Between,
+                    same => same,
+                };
+                changes += usize::from(std::mem::replace(place, next) != next);
             };
-            changes += usize::from(std::mem::replace(place, next) != next);
-        };
         for (j, place) in self.steps.iter_mut().enumerate() {
-            update(place, (model.lower[j], work.answer.point[j], model.upper[j]), -work.gradient[j], ROUNDING * work.sizes[j]);
+            update(
+                place,
+                (model.lower[j], work.answer.point[j], model.upper[j]),
+                -work.gradient[j],
+                ROUNDING * work.sizes[j],
+            );
         }
-        for (((place, ramp), &y), image) in self.slopes.iter_mut().zip(model.ramps.iter()).zip(&work.answer.multipliers).zip(&work.image) {
-            update(place, (ramp.low, y, ramp.high), ramp.offset + image - ramp.softness() * y, ROUNDING * image.abs());
+        for (((place, ramp), &y), image) in self
+            .slopes
+            .iter_mut()
+            .zip(model.ramps.iter())
+            .zip(&work.answer.multipliers)
+            .zip(&work.image)
+        {
+            update(
+                place,
+                (ramp.low, y, ramp.high),
+                ramp.offset + image - ramp.softness() * y,
+                ROUNDING * image.abs(),
+            );
         }
         changes
     }
@@ -199,8 +330,12 @@ if changes == 0 || is_hopeless || setbacks > crate::knob("SETBACKS", 1.0) as usi
                 u[j] = -model.ramps.offsets[i] / a;
             }
         }
-        u.iter_mut().enumerate().for_each(|(j, u)| *u = clamp(*u, model.lower[j], model.upper[j]));
-        y.iter_mut().zip(model.ramps.iter()).for_each(|(y, ramp)| *y = clamp(*y, ramp.low, ramp.high));
+        u.iter_mut()
+            .enumerate()
+            .for_each(|(j, u)| *u = clamp(*u, model.lower[j], model.upper[j]));
+        y.iter_mut()
+            .zip(model.ramps.iter())
+            .for_each(|(y, ramp)| *y = clamp(*y, ramp.low, ramp.high));
         model.apply(&work.answer.point, &mut work.image);
         work.update_gradient(model);
     }

@@ -21,10 +21,15 @@ pub struct Quality {
 }
 
 impl Quality {
-    const NONE: Self = Self { value: 0.0, gap: f64::INFINITY };
+    const NONE: Self = Self {
+        value: 0.0,
+        gap: f64::INFINITY,
+    };
 
     pub fn is_enough(self, subproblem: &Subproblem<'_>) -> bool {
-        subproblem.accuracy.is_met(self.value, self.value - self.gap)
+        subproblem
+            .accuracy
+            .is_met(self.value, self.value - self.gap)
     }
 }
 
@@ -60,12 +65,22 @@ impl Work {
     }
 
     fn update_gradient(&mut self, model: &Model) {
-        model.gradient(&self.answer.point, &self.answer.multipliers, &mut self.gradient);
+        model.gradient(
+            &self.answer.point,
+            &self.answer.multipliers,
+            &mut self.gradient,
+        );
     }
 
-/// Turns the right sides into the steps.
+    /// Turns the right sides into the steps.
     fn solve(&mut self, model: &Model) {
-        self.newton.solve(model, &self.weights, &mut self.du, &mut self.dy, &mut self.rates);
+        self.newton.solve(
+            model,
+            &self.weights,
+            &mut self.du,
+            &mut self.dy,
+            &mut self.rates,
+        );
     }
 
     /// Needs the image and the gradient of a point in the box, with slopes in their ranges.
@@ -75,15 +90,28 @@ impl Work {
         vectorized(
             #[inline(always)]
             || {
-                for (((gap, ramp), image), &y) in self.rates.iter_mut().zip(model.ramps.iter()).zip(&self.image).zip(y) {
+                for (((gap, ramp), image), &y) in self
+                    .rates
+                    .iter_mut()
+                    .zip(model.ramps.iter())
+                    .zip(&self.image)
+                    .zip(y)
+                {
                     *gap = ramp.gap(ramp.offset + image, y);
                 }
             },
         );
         let rooms = u.iter().zip(model.lower.iter().zip(&model.upper));
-        let boxed: f64 = rooms.zip(&self.gradient).map(|((u, (lower, upper)), &g)| g * (u - if g > 0.0 { lower } else { upper })).sum();
+        let boxed: f64 = rooms
+            .zip(&self.gradient)
+            .map(|((u, (lower, upper)), &g)| g * (u - if g > 0.0 { lower } else { upper }))
+            .sum();
         let gap = boxed + lane_sum(&self.rates, &self.rates, |gap, _| gap);
-        if (value + gap).is_finite() { Quality { value, gap } } else { Quality::NONE }
+        if (value + gap).is_finite() {
+            Quality { value, gap }
+        } else {
+            Quality::NONE
+        }
     }
 }
 
@@ -118,8 +146,20 @@ impl Interior {
     }
 
     /// If the `answer` is a rival, it stays unless a better one is found.
-pub fn solve(&mut self, model: &Model, subproblem: &Subproblem<'_>, is_rival: bool, answer: &mut Answer) -> Quality {
-        let (work, mut best) = (&mut self.work, Best { answer, quality: Quality::NONE });
+    pub fn solve(
+        &mut self,
+        model: &Model,
+        subproblem: &Subproblem<'_>,
+        is_rival: bool,
+        answer: &mut Answer,
+    ) -> Quality {
+        let (work, mut best) = (
+            &mut self.work,
+            Best {
+                answer,
+                quality: Quality::NONE,
+            },
+        );
         self.iterations = 0;
         if !work.newton.prepare(model) {
             return best.quality;
@@ -131,21 +171,37 @@ pub fn solve(&mut self, model: &Model, subproblem: &Subproblem<'_>, is_rival: bo
             best.quality = work.quality(model);
         }
         work.measure_sizes(model);
-        if self.guess.recall(model, work) && self.guess.pursue(model, subproblem, work, &mut best, &mut self.iterations) {
+        if self.guess.recall(model, work)
+            && self
+                .guess
+                .pursue(model, subproblem, work, &mut best, &mut self.iterations)
+        {
             return best.quality;
         }
         let mut path = Path::default();
         path.start(model, work);
         // The active set usually shows long before the path ends.
         for share in [1e-6, 1e-10, 0.0] {
-            let has_ended = path.follow(model, subproblem, share, work, &mut best, &mut self.iterations);
+            let has_ended = path.follow(
+                model,
+                subproblem,
+                share,
+                work,
+                &mut best,
+                &mut self.iterations,
+            );
             self.guess.read(model, &path, work);
             // Only exact zeros and bounds could make a rough answer better.
-            if best.quality.is_enough(subproblem) && subproblem.regularizer.terms().is_empty() && best.quality.gap > -1e-5 * best.quality.value {
+            if best.quality.is_enough(subproblem)
+                && subproblem.regularizer.terms().is_empty()
+                && best.quality.gap > -1e-5 * best.quality.value
+            {
                 break;
             }
             let on_path = (!has_ended).then(|| work.answer.clone());
-            let is_exact = self.guess.pursue(model, subproblem, work, &mut best, &mut self.iterations);
+            let is_exact =
+                self.guess
+                    .pursue(model, subproblem, work, &mut best, &mut self.iterations);
             match on_path {
                 Some(point) if !is_exact => work.answer = point,
                 _ => break,

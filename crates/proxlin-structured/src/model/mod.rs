@@ -74,13 +74,18 @@ impl Model {
     #[inline(always)]
     pub fn for_each_entry(&self, mut visit: impl FnMut(usize, usize, f64)) {
         self.matrix.for_each(&mut visit);
-        (self.matrix.rows..).zip(&self.singles).for_each(|(i, &(j, a))| visit(i, j, a));
+        (self.matrix.rows..)
+            .zip(&self.singles)
+            .for_each(|(i, &(j, a))| visit(i, j, a));
     }
 
     /// Adds Aᵀ·y to `out`.
     pub fn add_transposed(&self, y: &[f64], out: &mut [f64]) {
         self.matrix.add_transposed(y, out);
-        self.singles.iter().zip(&y[self.matrix.rows..]).for_each(|(&(j, a), y)| out[j] += a * y);
+        self.singles
+            .iter()
+            .zip(&y[self.matrix.rows..])
+            .for_each(|(&(j, a), y)| out[j] += a * y);
     }
 
     /// Adds b + A·u − y / stiffness to `out`, given the `image` A·u.
@@ -88,7 +93,9 @@ impl Model {
         proxlin_core::kernels::vectorized(
             #[inline(always)]
             || {
-                for (((out, ramp), image), y) in out.iter_mut().zip(self.ramps.iter()).zip(image).zip(y) {
+                for (((out, ramp), image), y) in
+                    out.iter_mut().zip(self.ramps.iter()).zip(image).zip(y)
+                {
                     *out += ramp.offset + image - ramp.softness() * y;
                 }
             },
@@ -98,15 +105,35 @@ impl Model {
     /// How far a point with this image is beyond a wall, as a share of how far it could be.
     pub fn breach(&self, image: &[f64]) -> f64 {
         let mut reach = vec![0.0; self.matrix.rows - self.loss_rows()];
-        self.layout.extras.iter().zip(&mut reach).for_each(|(extra, reach)| *reach = self.layout.entries[extra.entries.clone()].iter().map(|entry| entry.1.abs()).sum());
-        let breaches = (self.loss_rows()..).zip(reach).map(|(i, reach)| (self.ramps.get(i), image[i], reach));
-        breaches.filter(|(ramp, image, _)| ramp.forbids(ramp.offset + image)).fold(0.0, |worst, (ramp, image, reach)| worst.max((ramp.offset + image).abs() / reach))
+        self.layout
+            .extras
+            .iter()
+            .zip(&mut reach)
+            .for_each(|(extra, reach)| {
+                *reach = self.layout.entries[extra.entries.clone()]
+                    .iter()
+                    .map(|entry| entry.1.abs())
+                    .sum()
+            });
+        let breaches = (self.loss_rows()..)
+            .zip(reach)
+            .map(|(i, reach)| (self.ramps.get(i), image[i], reach));
+        breaches
+            .filter(|(ramp, image, _)| ramp.forbids(ramp.offset + image))
+            .fold(0.0, |worst, (ramp, image, reach)| {
+                worst.max((ramp.offset + image).abs() / reach)
+            })
     }
 
     /// The duality gap that rounding in the gradient may leave at this answer.
     pub fn rounding(&self, answer: &Answer) -> f64 {
         let (mut gradient, mut sizes) = (Vec::new(), Vec::new());
-        self.gradient_with_sizes(&answer.point, &answer.multipliers, &mut gradient, &mut sizes);
+        self.gradient_with_sizes(
+            &answer.point,
+            &answer.multipliers,
+            &mut gradient,
+            &mut sizes,
+        );
         1e-13 * proxlin_core::kernels::sum_abs(&sizes)
     }
 

@@ -37,7 +37,9 @@ fn is_short(row: &(&[u32], &[f64])) -> bool {
 fn for_each_pair(matrix: &Block, mut visit: impl FnMut(u32, u32)) {
     for (indices, _) in matrix.sparse_rows().filter(is_short) {
         for (k, &i) in indices.iter().enumerate() {
-            indices[..=k].iter().for_each(|&j| visit(i.max(j), i.min(j)));
+            indices[..=k]
+                .iter()
+                .for_each(|&j| visit(i.max(j), i.min(j)));
         }
     }
 }
@@ -47,8 +49,16 @@ fn pattern(model: &Model) -> (Vec<usize>, Vec<usize>) {
     let long_rows = || model.matrix.sparse_rows().filter(|row| !is_short(row));
     let order = model.variables() + long_rows().count();
     let for_each_entry = |visit: &mut dyn FnMut(usize, usize)| {
-        for_each_pair(&model.matrix, |i, j| if i != j { visit(i as usize, j as usize) });
-        model.hessian.for_each(|i, j, _| if j < i { visit(i, j) });
+        for_each_pair(&model.matrix, |i, j| {
+            if i != j {
+                visit(i as usize, j as usize)
+            }
+        });
+        model.hessian.for_each(|i, j, _| {
+            if j < i {
+                visit(i, j)
+            }
+        });
         for (i, (indices, _)) in (model.variables()..).zip(long_rows()) {
             indices.iter().for_each(|&j| visit(i, j as usize));
         }
@@ -65,7 +75,11 @@ fn pattern(model: &Model) -> (Vec<usize>, Vec<usize>) {
     for (i, &end) in ends[..order].iter().enumerate() {
         let row = &mut listed[std::mem::replace(&mut first, end)..end];
         row.sort_unstable();
-        indices.extend(row.chunk_by(|a, b| a == b).map(|run| run[0] as usize).chain([i]));
+        indices.extend(
+            row.chunk_by(|a, b| a == b)
+                .map(|run| run[0] as usize)
+                .chain([i]),
+        );
         starts.push(indices.len());
     }
     (starts, indices)
@@ -78,8 +92,16 @@ impl Sparse {
             factor: SparseLdl::analyze(&starts, &indices).ok()?,
             fingerprint: fingerprint(&model.matrix),
             variables: model.variables(),
-long_rows: model.matrix.sparse_rows().enumerate().filter(|(_, row)| !is_short(row)).map(|(i, _)| i).collect(),
-            signs: (1..starts.len()).map(|i| if i <= model.variables() { 1 } else { -1 }).collect(),
+            long_rows: model
+                .matrix
+                .sparse_rows()
+                .enumerate()
+                .filter(|(_, row)| !is_short(row))
+                .map(|(i, _)| i)
+                .collect(),
+            signs: (1..starts.len())
+                .map(|i| if i <= model.variables() { 1 } else { -1 })
+                .collect(),
             values: vec![0.0; indices.len()],
             indices: indices.into_iter().map(|j| j as u32).collect(),
             starts,
@@ -87,19 +109,24 @@ long_rows: model.matrix.sparse_rows().enumerate().filter(|(_, row)| !is_short(ro
             hessian_places: Vec::new(),
         };
         let mut places = Vec::new();
-        for_each_pair(&model.matrix, |i, j| places.extend(sparse.place(i as usize, j)));
+        for_each_pair(&model.matrix, |i, j| {
+            places.extend(sparse.place(i as usize, j))
+        });
         sparse.places = places;
         sparse.adopt(model).then_some(sparse)
     }
 
     fn place(&self, i: usize, j: u32) -> Option<u32> {
-        let found = self.indices[self.starts[i]..self.starts[i + 1]].binary_search(&j).ok()?;
+        let found = self.indices[self.starts[i]..self.starts[i + 1]]
+            .binary_search(&j)
+            .ok()?;
         Some((self.starts[i] + found) as u32)
     }
 
     /// Whether the model has the same pattern of A, and its H fits in.
     pub fn adopt(&mut self, model: &Model) -> bool {
-        let mut fits = self.variables == model.variables() && self.fingerprint == fingerprint(&model.matrix);
+        let mut fits =
+            self.variables == model.variables() && self.fingerprint == fingerprint(&model.matrix);
         self.hessian_places.clear();
         model.hessian.for_each(|i, j, _| {
             if fits && j <= i {
@@ -112,44 +139,75 @@ long_rows: model.matrix.sparse_rows().enumerate().filter(|(_, row)| !is_short(ro
     }
 
     pub fn factor(&mut self, model: &Model, weights: &[f64], diagonal: &[f64]) -> bool {
-        let (values, mut places, mut border) = (self.values.as_mut_slice(), self.places.as_slice(), self.variables);
+        let (values, mut places, mut border) = (
+            self.values.as_mut_slice(),
+            self.places.as_slice(),
+            self.variables,
+        );
         values.fill(0.0);
-        self.starts[1..].iter().zip(diagonal).for_each(|(end, &entry)| values[end - 1] = entry);
+        self.starts[1..]
+            .iter()
+            .zip(diagonal)
+            .for_each(|(end, &entry)| values[end - 1] = entry);
         for (row, &weight) in model.matrix.sparse_rows().zip(weights) {
             if is_short(&row) {
                 for (k, a) in row.1.iter().enumerate() {
                     let (own, rest) = places.split_at(k + 1);
-                    own.iter().zip(row.1).for_each(|(&place, b)| values[place as usize] += weight * a * b);
+                    own.iter()
+                        .zip(row.1)
+                        .for_each(|(&place, b)| values[place as usize] += weight * a * b);
                     places = rest;
                 }
             } else {
                 // Scaled by √d, the row's own pivot is −1 even where d is zero.
-                let (start, end, root) = (self.starts[border], self.starts[border + 1] - 1, weight.sqrt());
+                let (start, end, root) = (
+                    self.starts[border],
+                    self.starts[border + 1] - 1,
+                    weight.sqrt(),
+                );
                 for (j, a) in row.0.iter().zip(row.1) {
-                    values[start + self.indices[start..end].partition_point(|other| other < j)] = root * a;
+                    values[start + self.indices[start..end].partition_point(|other| other < j)] =
+                        root * a;
                 }
                 (values[end], border) = (-1.0, border + 1);
             }
         }
         let mut places = self.hessian_places.iter();
         model.hessian.for_each(|i, j, entry| {
-            if j <= i && let Some(&place) = places.next() {
+            if j <= i
+                && let Some(&place) = places.next()
+            {
                 values[place as usize] += entry;
             }
         });
         // A pivot that rounding has turned over leaves its direction out of the step.
-        let pivots = Pivots { signs: &self.signs, threshold: f64::MIN_POSITIVE, replacement: IMMOVABLE };
+        let pivots = Pivots {
+            signs: &self.signs,
+            threshold: f64::MIN_POSITIVE,
+            replacement: IMMOVABLE,
+        };
         self.factor.factor(values, Some(pivots)).is_ok()
     }
 
     /// A long row's Δy is an unknown of the system; taking it from Δu would lose its digits.
-    pub fn solve(&mut self, model: &Model, weights: &[f64], du: &mut Vec<f64>, dy: &mut [f64], rates: &mut Vec<f64>) {
+    pub fn solve(
+        &mut self,
+        model: &Model,
+        weights: &[f64],
+        du: &mut Vec<f64>,
+        dy: &mut [f64],
+        rates: &mut Vec<f64>,
+    ) {
         let roots = || self.long_rows.iter().map(|&i| (i, weights[i].sqrt()));
-        let border: Vec<f64> = roots().map(|(i, root)| -root * std::mem::take(&mut dy[i])).collect();
+        let border: Vec<f64> = roots()
+            .map(|(i, root)| -root * std::mem::take(&mut dy[i]))
+            .collect();
         super::eliminate(model, weights, du, dy, rates, |du| {
             du.extend(border);
             self.factor.solve(du);
         });
-        roots().zip(du.drain(self.variables..)).for_each(|((i, root), v)| dy[i] = root * v);
+        roots()
+            .zip(du.drain(self.variables..))
+            .for_each(|((i, root), v)| dy[i] = root * v);
     }
 }

@@ -43,7 +43,14 @@ struct Forecast {
 
 impl Forecast {
     fn widths(&self) -> Vec<f64> {
-        self.distances.iter().map(|sorted| sorted.get((self.share * sorted.len() as f64) as usize).map_or(f64::MAX, |width| width.min(f64::MAX))).collect()
+        self.distances
+            .iter()
+            .map(|sorted| {
+                sorted
+                    .get((self.share * sorted.len() as f64) as usize)
+                    .map_or(f64::MAX, |width| width.min(f64::MAX))
+            })
+            .collect()
     }
 }
 
@@ -54,14 +61,29 @@ fn rows_of(term: &Term) -> std::ops::Range<usize> {
 impl Rows {
     /// The Jacobian, if the subproblem is worth screening.
     pub fn suited<'a>(subproblem: &Subproblem<'a>) -> Option<&'a DenseMatrix> {
-        let Jacobian::Dense(dense) = subproblem.jacobian else { return None };
+        let Jacobian::Dense(dense) = subproblem.jacobian else {
+            return None;
+        };
         let is_tall = dense.rows() >= FEWEST_ROWS.max(FEWEST_ROWS_PER_VARIABLE * dense.columns());
         (is_tall && subproblem.loss.terms().len() <= MOST_TERMS).then_some(dense)
     }
 
     /// Leaves an assessed step. `near` is a step from which the answer is not far.
-    pub fn solve(&mut self, whole: &Subproblem<'_>, near: &[f64], direct: &mut Direct, step: &mut Step) -> Result<(), Error> {
-        if let Some(jacobian) = Self::suited(whole) && self.screen(Task::new(whole, jacobian, &step.multipliers), near, direct, step)? {
+    pub fn solve(
+        &mut self,
+        whole: &Subproblem<'_>,
+        near: &[f64],
+        direct: &mut Direct,
+        step: &mut Step,
+    ) -> Result<(), Error> {
+        if let Some(jacobian) = Self::suited(whole)
+            && self.screen(
+                Task::new(whole, jacobian, &step.multipliers),
+                near,
+                direct,
+                step,
+            )?
+        {
             return Ok(());
         }
         direct.solve(whole, near, step);
@@ -69,18 +91,40 @@ impl Rows {
         Ok(())
     }
 
-    fn solve_part(&mut self, reduced: &Subproblem<'_>, near: &[f64], direct: &mut Direct) -> Result<Step, Error> {
+    fn solve_part(
+        &mut self,
+        reduced: &Subproblem<'_>,
+        near: &[f64],
+        direct: &mut Direct,
+    ) -> Result<Step, Error> {
         let mut step = Step::zero(reduced);
-        self.inner.get_or_insert_default().solve(reduced, near, direct, &mut step).map(|()| step)
+        self.inner
+            .get_or_insert_default()
+            .solve(reduced, near, direct, &mut step)
+            .map(|()| step)
     }
 
     /// Fails if too many rows must stay.
-    fn screen(&mut self, mut task: Task<'_>, near: &[f64], direct: &mut Direct, step: &mut Step) -> Result<bool, Error> {
+    fn screen(
+        &mut self,
+        mut task: Task<'_>,
+        near: &[f64],
+        direct: &mut Direct,
+        step: &mut Step,
+    ) -> Result<bool, Error> {
         let (whole, jacobian) = (task.whole, task.jacobian);
-        let Some(mut forecast) = self.forecast(&task, near, direct)? else { return Ok(false) };
+        let Some(mut forecast) = self.forecast(&task, near, direct)? else {
+            return Ok(false);
+        };
         step.iterations = 0;
         for _ in 0..MOST_ROUNDS {
-            let (kept, folded) = self.expansion.fold(whole, jacobian, &forecast.step, &forecast.widths(), &task.forced);
+            let (kept, folded) = self.expansion.fold(
+                whole,
+                jacobian,
+                &forecast.step,
+                &forecast.widths(),
+                &task.forced,
+            );
             if 2 * kept.len() > jacobian.rows() {
                 break;
             }
@@ -90,11 +134,13 @@ impl Rows {
             (step.direction, step.coupled_multipliers) = (part.direction, part.coupled_multipliers);
             step.iterations += part.iterations;
             whole.assess_direction(step);
-            self.expansion.write_slopes(&step.image, &mut step.multipliers);
-            kept.iter().zip(&part.multipliers).for_each(|(&i, &y)| step.multipliers[i] = y);
+            self.expansion
+                .write_slopes(&step.image, &mut step.multipliers);
+            kept.iter()
+                .zip(&part.multipliers)
+                .for_each(|(&i, &y)| step.multipliers[i] = y);
             let slope = reduced.slope(&folded, &step.direction, &part.multipliers);
-step.lower_bound = whole.lower_bound_from(step, |_, out| out.copy_from_slice(&slope));
-            if crate::knob("ROWS", 0.0) > 0.0 { eprintln!("m {} kept {} share {:.1e} value {:.6e} bound {:.6e} its {}", jacobian.rows(), kept.len(), forecast.share, step.model_value, step.lower_bound, part.iterations); }
+            step.lower_bound = whole.lower_bound_from(step, |_, out| out.copy_from_slice(&slope));
             if whole.accuracy.is_met(step.model_value, step.lower_bound) || whole.is_overdue() {
                 return Ok(true);
             }
@@ -103,24 +149,45 @@ step.lower_bound = whole.lower_bound_from(step, |_, out| out.copy_from_slice(&sl
                 (forecast.share, wrong) = (3.0 * forecast.share, task.highest(&step.image, &kept));
             } else if wrong.is_empty() {
                 // Folded parabolas square the condition number, which the rows themselves do not.
-                return Ok(folded.gram.is_empty() || step.model_value <= 0.9 * step.lower_bound || step.model_value - step.lower_bound <= 1e-11 * whole.loss.value(whole.residuals).abs());
+                return Ok(folded.gram.is_empty()
+                    || step.model_value <= 0.9 * step.lower_bound
+                    || step.model_value - step.lower_bound
+                        <= 1e-11 * whole.loss.value(whole.residuals).abs());
             }
             task.force(wrong);
         }
         Ok(false)
     }
 
-    fn forecast(&mut self, task: &Task<'_>, near: &[f64], direct: &mut Direct) -> Result<Option<Forecast>, Error> {
+    fn forecast(
+        &mut self,
+        task: &Task<'_>,
+        near: &[f64],
+        direct: &mut Direct,
+    ) -> Result<Option<Forecast>, Error> {
         let (whole, jacobian, n) = (task.whole, task.jacobian, task.jacobian.columns());
-        let stride = ((jacobian.rows() as f64).cbrt() / (n as f64).sqrt() * crate::knob("STRIDE", 1.5)).max(4.0) as usize;
-        let is_sampled = |term: &&Term| term.atom.piece(0).is_some() && term.entries.len() > SHORT_TERM;
+        let stride = ((jacobian.rows() as f64).cbrt() / (n as f64).sqrt() * 1.5).max(4.0) as usize;
+        let is_sampled =
+            |term: &&Term| term.atom.piece(0).is_some() && term.entries.len() > SHORT_TERM;
         // The jitter keeps the sample from falling in step with a pattern in the rows.
-        let jitter = |start: usize| start + (start.wrapping_mul(0x9E37_79B9_7F4A_7C15_u64 as usize) >> 20) % stride;
+        let jitter = |start: usize| {
+            start + (start.wrapping_mul(0x9E37_79B9_7F4A_7C15_u64 as usize) >> 20) % stride
+        };
         let sampled = whole.loss.terms().iter().filter(is_sampled).map(rows_of);
-        let mut rows: Vec<usize> = sampled.flat_map(|rows| rows.clone().step_by(stride).map(move |start| jitter(start).min(rows.end - 1))).collect();
+        let mut rows: Vec<usize> = sampled
+            .flat_map(|rows| {
+                rows.clone()
+                    .step_by(stride)
+                    .map(move |start| jitter(start).min(rows.end - 1))
+            })
+            .collect();
         let count = rows.len() as f64;
         if rows.is_empty() {
-            return Ok(Some(Forecast { step: near.to_vec(), distances: vec![Vec::new(); whole.loss.terms().len()], share: 0.0 }));
+            return Ok(Some(Forecast {
+                step: near.to_vec(),
+                distances: vec![Vec::new(); whole.loss.terms().len()],
+                share: 0.0,
+            }));
         }
         rows.extend(&task.forced);
         rows.sort();
@@ -129,38 +196,81 @@ step.lower_bound = whole.lower_bound_from(step, |_, out| out.copy_from_slice(&sl
             return Ok(None);
         }
         let mut sample = Reduced::new(whole, jacobian, &rows, true)?;
-        let Jacobian::Dense(matrix) = &sample.jacobian else { return Ok(None) };
-        let (mut tilt, mut before) = (self.expansion.fold(whole, jacobian, near, &[], &[]).1.gradient, vec![0.0; rows.len() + 1]);
-        axpy(-1.0, &Expansion::default().fold(&sample.subproblem(whole), matrix, near, &[], &[]).1.gradient, &mut tilt);
+        let Jacobian::Dense(matrix) = &sample.jacobian else {
+            return Ok(None);
+        };
+        let (mut tilt, mut before) = (
+            self.expansion
+                .fold(whole, jacobian, near, &[], &[])
+                .1
+                .gradient,
+            vec![0.0; rows.len() + 1],
+        );
+        axpy(
+            -1.0,
+            &Expansion::default()
+                .fold(&sample.subproblem(whole), matrix, near, &[], &[])
+                .1
+                .gradient,
+            &mut tilt,
+        );
         sample.jacobian.apply(near, &mut before);
-        sample.add(whole, &Folded { gradient: tilt, gram: Vec::new() });
+        sample.add(
+            whole,
+            &Folded {
+                gradient: tilt,
+                gram: Vec::new(),
+            },
+        );
         let answer = self.solve_part(&sample.subproblem(whole), near, direct)?;
         let mut crossings = 0;
         let mut distances_of = |term: &Term| {
             let own = rows_of(term);
-            let places = rows.partition_point(|&i| i < own.start)..rows.partition_point(|&i| i < own.end);
-            let mut distances: Vec<f64> = places.filter_map(|k| {
-                let (points, c) = (breakpoints(term.atom.piece(rows[k] - own.start)?), sample.residuals[k]);
-                crossings += usize::from(points.iter().any(|&point| (c + before[k] < point) != (c + answer.image[k] < point)));
-                Some(distance(points, c + answer.image[k]))
-            }).collect();
+            let places =
+                rows.partition_point(|&i| i < own.start)..rows.partition_point(|&i| i < own.end);
+            let mut distances: Vec<f64> = places
+                .filter_map(|k| {
+                    let (points, c) = (
+                        breakpoints(term.atom.piece(rows[k] - own.start)?),
+                        sample.residuals[k],
+                    );
+                    crossings +=
+                        usize::from(points.iter().any(|&point| {
+                            (c + before[k] < point) != (c + answer.image[k] < point)
+                        }));
+                    Some(distance(points, c + answer.image[k]))
+                })
+                .collect();
             distances.sort_unstable_by_key(|distance| distance.to_bits());
             distances
         };
         let distances = whole.loss.terms().iter().map(&mut distances_of).collect();
-        let share = crate::knob("KEEP", 5.0) * (n as f64 * (crossings + crate::knob("KADD", 12.0) as usize * n) as f64).sqrt() / count;
-        Ok(Some(Forecast { step: answer.direction, distances, share: share.min(0.3) }))
+        // Five standard errors of the forecast, whose noise comes from the rows that changed sides.
+        let share = 5.0 * ((n * (crossings + 12 * n)) as f64).sqrt() / count;
+        Ok(Some(Forecast {
+            step: answer.direction,
+            distances,
+            share: share.min(0.3),
+        }))
     }
 }
 
 impl<'a> Task<'a> {
     fn new(whole: &'a Subproblem<'a>, jacobian: &'a DenseMatrix, multipliers: &[f64]) -> Self {
-        let mut task = Self { whole, jacobian, forced: Vec::new() };
+        let mut task = Self {
+            whole,
+            jacobian,
+            forced: Vec::new(),
+        };
         for term in whole.loss.terms() {
             match term.atom {
                 Atom::Linear(_) => {}
                 _ if term.entries.len() <= SHORT_TERM => task.forced.extend(rows_of(term)),
-                Atom::Max { .. } => task.forced.extend(rows_of(term).filter(|&i| multipliers[i] != 0.0).take(2 * jacobian.columns() + 2)),
+                Atom::Max { .. } => task.forced.extend(
+                    rows_of(term)
+                        .filter(|&i| multipliers[i] != 0.0)
+                        .take(2 * jacobian.columns() + 2),
+                ),
                 _ => {}
             }
         }
@@ -178,13 +288,26 @@ impl<'a> Task<'a> {
     fn highest(&self, image: &[f64], kept: &[usize]) -> Vec<usize> {
         let mut found = Vec::new();
         for term in self.whole.loss.terms() {
-            let Atom::Max { absolute, .. } = term.atom else { continue };
+            let Atom::Max { absolute, .. } = term.atom else {
+                continue;
+            };
             let value = |i: usize| self.whole.residuals[i] + image.get(i).unwrap_or(&0.0);
-            let (rows, height) = (rows_of(term), |i: usize| if absolute { value(i).abs() } else { value(i) });
-            let level = kept.iter().filter(|i| rows.contains(i)).fold(f64::NEG_INFINITY, |level, &i| level.max(height(i)));
+            let (rows, height) = (rows_of(term), |i: usize| {
+                if absolute { value(i).abs() } else { value(i) }
+            });
+            let level = kept
+                .iter()
+                .filter(|i| rows.contains(i))
+                .fold(f64::NEG_INFINITY, |level, &i| level.max(height(i)));
             let block = rows.len().div_ceil(16 * self.jacobian.columns() + 16);
             for start in rows.clone().step_by(block) {
-                let top = (start..rows.end.min(start + block)).fold((None, level), |top, i| if height(i) > top.1 { (Some(i), height(i)) } else { top });
+                let top = (start..rows.end.min(start + block)).fold((None, level), |top, i| {
+                    if height(i) > top.1 {
+                        (Some(i), height(i))
+                    } else {
+                        top
+                    }
+                });
                 found.extend(top.0);
             }
         }
@@ -200,8 +323,13 @@ impl<'a> Task<'a> {
                 let first = term.entries.get(0);
                 wrong.extend(rows.filter(|&i| {
                     term.atom.piece(i - first).is_some_and(|piece| {
-                        let rounding = if piece.curvature.is_finite() { 1e-14 * piece.curvature * (c[i].abs() + step.image[i].abs()) } else { 0.0 };
-                        (piece.slope(c[i] + step.image[i]) - step.multipliers[i]).abs() > rounding + 1e-9 * step.multipliers[i].abs()
+                        let rounding = if piece.curvature.is_finite() {
+                            1e-14 * piece.curvature * (c[i].abs() + step.image[i].abs())
+                        } else {
+                            0.0
+                        };
+                        (piece.slope(c[i] + step.image[i]) - step.multipliers[i]).abs()
+                            > rounding + 1e-9 * step.multipliers[i].abs()
                     }) && kept.binary_search(&i).is_err()
                 }));
             }

@@ -5,7 +5,7 @@ use proxlin_subproblem::Step;
 /// Solves each case cold, and then warm after a change of the residuals and the radius.
 fn assert_gaps_close(seeds: u64, tolerance: f64, shape: impl Fn(u64) -> Shape) {
     let mut open = Vec::new();
-    for seed in std::env::var("SEED").map_or(0..seeds, |s| s.parse().unwrap()..s.parse::<u64>().unwrap() + 1) {
+    for seed in 0..seeds {
         let (mut case, mut backend) = (Case::new(seed, shape(seed)), Structured::new());
         let mut step = Step::zero(&case.subproblem());
         for round in ["cold", "warm"] {
@@ -45,7 +45,10 @@ fn medium_subproblems() {
 
 #[test]
 fn sparse_subproblems() {
-    assert_gaps_close(120, 1e-9, |seed| Shape { columns: 250, ..Shape::varied(seed, 600, 250, Some(4)) });
+    assert_gaps_close(120, 1e-9, |seed| Shape {
+        columns: 250,
+        ..Shape::varied(seed, 600, 250, Some(4))
+    });
 }
 
 #[test]
@@ -55,5 +58,8 @@ fn tall_subproblems() {
 
 #[test]
 fn wide_subproblems() {
-    assert_gaps_close(30, 1e-9, |seed| Shape { columns: 220, ..Shape::varied(seed, 40, 220, None) });
+    assert_gaps_close(30, 1e-9, |seed| Shape {
+        columns: 220,
+        ..Shape::varied(seed, 40, 220, None)
+    });
 }

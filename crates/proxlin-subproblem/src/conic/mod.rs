@@ -121,6 +121,7 @@ pub fn solve(
         }
     }
     if answered {
+        rest_idle_variables(subproblem, &jacobian, step);
         Ok(())
     } else {
         Err(BackendError::Failed(failure))
@@ -241,4 +242,34 @@ fn narrow(
 pub fn time_left(subproblem: &Subproblem<'_>) -> Option<std::time::Duration> {
     (subproblem.deadline)
         .map(|deadline| deadline.saturating_duration_since(std::time::Instant::now()))
+}
+
+/// A solver may leave a variable that nothing depends on anywhere in the box.
+fn rest_idle_variables(
+    subproblem: &Subproblem<'_>,
+    jacobian: &proxlin_core::SparseMatrix,
+    step: &mut Step,
+) {
+    let is_flat = |j: usize| {
+        let scalar = subproblem.regularizer.scalar(j);
+        scalar.slope == 0.0 && scalar.pieces.iter().all(|piece| piece.is_interval())
+    };
+    let mut is_idle: Vec<bool> = (0..step.direction.len()).map(is_flat).collect();
+    let mut note = |_, j: usize, entry: f64| is_idle[j] &= entry == 0.0;
+    jacobian
+        .triplets()
+        .for_each(|(i, j, entry)| note(i, j, entry));
+    subproblem
+        .hessian
+        .inspect(|hessian| hessian.for_each_entry(&mut note));
+    subproblem
+        .regularizer
+        .coupled_terms()
+        .flat_map(|term| term.entries.iter())
+        .for_each(|j| is_idle[j] = false);
+    step.direction
+        .iter_mut()
+        .zip(is_idle)
+        .filter(|(_, is_idle)| *is_idle)
+        .for_each(|(d, _)| *d = 0.0);
 }

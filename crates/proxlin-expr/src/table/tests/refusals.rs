@@ -61,7 +61,7 @@ fn rows_never_pass_for_headers_or_titles() {
 
 #[test]
 fn options_settle_what_is_ambiguous() {
-    let cases: [(&str, &str, (&str, &str), &[f64]); 7] = [
+    let cases: [(_, _, _, &[f64]); 7] = [
         (
             "t;y\n1;1,234\n",
             "line 2: \"1,234\"",
@@ -141,7 +141,7 @@ fn files_that_hold_no_table() {
     assert_refused("", "there are no rows");
     assert_refused("t,y\n", "there are no rows");
     assert_refused(b"PK\x03\x04rest", "this is a workbook");
-    assert_refused(b"\xFF\xFEt\0\n\01", "line 2 is not valid UTF-16LE");
+    assert_refused(b"\xFF\xFEt\0\n\x001", "line 2 is not valid UTF-16LE");
     assert_refused(
         "t,y,y\n1,2,3\n",
         "`y` fits more than one column; write col2 or col3",

@@ -1,0 +1,130 @@
+use crate::{assert_near, run, run_in};
+use std::path::Path;
+
+const METHODS: [&str; 3] = ["trust-region", "backtracking", "weak-wolfe"];
+
+#[test]
+fn the_report() {
+    insta::assert_snapshot!(run("solve decay.toml", "").steady_report());
+}
+
+#[test]
+fn json_has_the_promised_keys_and_nothing_around_it() {
+    let outcome = run("solve decay.toml --json --verbose --threads 1", "");
+    let json = outcome.json();
+    assert_eq!(
+        (outcome.code, json["status"].as_str()),
+        (0, Some("converged"))
+    );
+    assert_eq!(
+        json["variables"]
+            .as_object()
+            .unwrap()
+            .keys()
+            .collect::<Vec<_>>(),
+        ["a", "k", "b"]
+    );
+    for key in "objective constraint_violation stationarity iterations seconds evaluations/values evaluations/jacobians evaluations/hessians".split(' ') {
+        assert!(json.pointer(&format!("/{key}")).is_some_and(|value| value.is_number()), "{key}");
+    }
+    assert!(outcome.errors.contains("radius"));
+}
+
+#[test]
+fn a_stopped_run_has_exit_code_one_and_a_point() {
+    for (limit, status) in [
+        ("--max-iterations 1", "iteration-limit"),
+        ("--time-limit 0", "time-limit"),
+    ] {
+        let outcome = run(&format!("solve decay.toml --json {limit}"), "");
+        assert_eq!(
+            (outcome.code, outcome.json()["status"].as_str()),
+            (1, Some(status))
+        );
+        assert!(outcome.json()["variables"]["k"].is_number());
+    }
+}
+
+#[test]
+fn each_backend_solves_under_each_method_or_names_its_feature() {
+    let features = [
+        ("prox", cfg!(feature = "prox")),
+        ("clarabel", cfg!(feature = "clarabel")),
+        ("osqp", cfg!(feature = "osqp")),
+        ("microlp", cfg!(feature = "microlp")),
+    ];
+    let folder = tempfile::tempdir().unwrap();
+    let problem = "[variables]\nx = 3\ny = 1\n[[term]]\nloss = 'linf'\nexpr = ['x^2 - 2', 'x*y - 1', 'x^2 - 4', 'x*y - 3']";
+    std::fs::write(folder.path().join("p.toml"), problem).unwrap();
+    for (backend, is_built) in features.into_iter().chain([("structured", true)]) {
+        for method in METHODS {
+            let outcome = run_in(
+                folder.path(),
+                &format!("solve p.toml --json --backend {backend} --method {method}"),
+                &[],
+            );
+            if is_built {
+                assert_eq!(outcome.code, 0, "{backend}, {method}");
+                assert_near(&outcome.json()["variables"]["x"], 3_f64.sqrt(), 1e-7);
+            } else {
+                assert!(
+                    outcome.code == 2 && outcome.errors.contains(&format!("--features {backend}"))
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn the_hard_cases_beside_the_project() {
+    let shared = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared");
+    let Some(text) = std::fs::read_to_string(shared.join("hard-expected.toml"))
+        .ok()
+        .filter(|_| cfg!(feature = "clarabel"))
+    else {
+        let notice = b"skipped: the hard cases need ../shared and the feature clarabel\n";
+        return std::io::Write::write_all(&mut std::io::stderr(), notice).unwrap();
+    };
+    for (name, expected) in text.parse::<toml::Table>().unwrap() {
+        for method in METHODS {
+            let outcome = run_in(
+                &shared,
+                &format!("solve hard/{name}.toml --json --method {method}"),
+                &[],
+            );
+            if let Some(part) = expected.get("message_names") {
+                assert!(
+                    outcome.code == 2 && outcome.errors.contains(part.as_str().unwrap()),
+                    "{name}: {}",
+                    outcome.errors
+                );
+                continue;
+            }
+            let json = outcome.json();
+            assert_eq!(
+                json["status"].as_str(),
+                expected["status"].as_str(),
+                "{name}, {method}"
+            );
+            for (variable, value) in expected
+                .get("variables")
+                .and_then(toml::Value::as_table)
+                .into_iter()
+                .flatten()
+            {
+                assert_near(
+                    &json["variables"][variable],
+                    value.as_float().unwrap(),
+                    1e-6,
+                );
+            }
+            if let Some(objective) = expected.get("objective").and_then(toml::Value::as_float) {
+                assert!(
+                    (json["objective"].as_f64().unwrap() - objective).abs()
+                        <= (1e-6 * objective).max(1e-9),
+                    "{name}, {method}"
+                );
+            }
+        }
+    }
+}
