@@ -8,7 +8,7 @@ use proxlin_bench::peaks_fit;
 const ROWS: usize = 100_000;
 
 fn formulas(criterion: &mut Criterion) {
-    let case = peaks_fit("l1", ROWS).unwrap();
+    let case = peaks_fit("l1", ROWS, 1).unwrap();
     let (map, x) = (case.problem.map(), &case.start);
     let (mut values, mut jacobian, mut hessian) = (
         vec![0.0; ROWS],
@@ -39,7 +39,7 @@ fn subproblems(criterion: &mut Criterion) {
         ("linf", Norm::Infinity),
         ("huber", Norm::Infinity),
     ] {
-        let case = peaks_fit(loss, ROWS).unwrap();
+        let case = peaks_fit(loss, ROWS, 1).unwrap();
         let model = case.problem.linearize(&case.start).unwrap();
         let subproblem = Subproblem::from_model(&model, TrustBall::new(norm, 0.2, &case.start));
         let mut backend = BackendChoice::Structured.create().unwrap();

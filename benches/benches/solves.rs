@@ -11,7 +11,7 @@ fn main() {
         .unwrap()
         .into_iter()
         .filter(|case| chosen.contains(&case.name.as_str()));
-    let tall = ["squared", "l1", "linf", "huber"].map(|loss| peaks_fit(loss, 20_000).unwrap());
+    let tall = ["squared", "l1", "linf", "huber"].map(|loss| peaks_fit(loss, 20_000, 1).unwrap());
     let solver = Solver::new().threads(1);
     for case in small.chain(tall) {
         criterion.bench_function(&format!("{}/{}", case.set, case.name), |timer| {

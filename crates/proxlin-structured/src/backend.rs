@@ -17,13 +17,6 @@ pub struct Structured {
     direct: Direct,
 }
 
-impl Structured {
-    /// A backend with empty workspaces.
-    pub fn new() -> Self {
-        Self::default()
-    }
-}
-
 impl std::fmt::Debug for Structured {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.debug_struct("Structured").finish_non_exhaustive()
@@ -80,9 +73,7 @@ impl Backend for Structured {
             match atom {
                 Atom::Uniform(_) | Atom::Each(_) | Atom::Linear(_) | Atom::Max { .. } => {}
                 Atom::Polyhedron(_) if !in_loss => {}
-                Atom::Norm2(_) | Atom::Ball { .. } => {
-                    return unsupported(atom.description(), "clarabel");
-                }
+
                 _ => return unsupported(atom.description(), "prox"),
             }
         }
@@ -128,5 +119,6 @@ impl Backend for Structured {
     fn reset(&mut self) {
         self.squares.forget();
         self.direct.forget();
+        self.rows.forget();
     }
 }

@@ -3,11 +3,11 @@
 use crate::BackendChoice;
 use proxlin_subproblem::{Backend, BackendError, Norm, Step, Subproblem};
 
-/// From the fastest to the most general.
+/// The fastest first.
 const PREFERENCE: [BackendChoice; 3] = [
     BackendChoice::Structured,
-    BackendChoice::Clarabel,
     BackendChoice::Prox,
+    BackendChoice::Clarabel,
 ];
 
 pub(crate) struct Auto {

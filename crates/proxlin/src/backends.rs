@@ -15,7 +15,7 @@ use std::str::FromStr;
 )]
 #[non_exhaustive]
 pub enum BackendChoice {
-    /// The first of `structured`, `clarabel` and `prox` that is compiled in and takes the problem.
+    /// The first of `structured`, `prox` and `clarabel` that is compiled in and takes the problem.
     #[default]
     Auto,
     /// For piecewise linear-quadratic h and g. Always compiled in.

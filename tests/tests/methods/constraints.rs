@@ -115,3 +115,21 @@ fn a_stopped_run_returns_its_best_feasible_point() {
         assert_eq!(solution.objective, problem.objective(&solution.x).unwrap());
     }
 }
+
+/// An inexact backend must not drive the penalty so high that it hides the objective.
+#[test]
+fn every_backend_reaches_the_same_constrained_optimum() {
+    let text = "[variables]\na = 2\nb = 2\nc = 2\nd = 2\n[[term]]\nloss = 'sum'\nexpr = '-a'\n\
+                [[constraint]]\nexpr = ['b - a^3 - c^2', 'a^2 - b - d^2']\nequals = 0";
+    let (problem, start) = parse(text);
+    for backend in proxlin::BackendChoice::all().filter(|backend| backend.create().is_ok()) {
+        let solution = proxlin::Solver::new()
+            .backend(backend)
+            .solve(&problem, &start)
+            .unwrap();
+        assert!(
+            solution.status == Status::Converged && (solution.objective + 1.0).abs() < 1e-6,
+            "{backend}: {solution:?}"
+        );
+    }
+}

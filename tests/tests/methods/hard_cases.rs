@@ -175,3 +175,19 @@ fn no_variables_or_no_residuals() {
         [0.0, 0.0]
     );
 }
+
+/// The rounding of one huge slope must excuse neither the other slopes nor a real decrease.
+#[test]
+fn a_steep_variable_at_zero_does_not_pass_for_converged() {
+    let (problem, start) = crate::parse(&one_term(
+        "a = 0\nb = 1",
+        "l1",
+        "['1e20*a', '1e20*a - 1e-30', 'b - 5']",
+    ));
+    let settings = proxlin::Settings::default().scale([10.0, 1.0]);
+    let solution = proxlin::Solver::new()
+        .settings(settings)
+        .solve(&problem, &start)
+        .unwrap();
+    assert!((solution.x[1] - 5.0).abs() < 1e-9, "{solution:?}");
+}

@@ -193,3 +193,26 @@ fn settings_and_solutions_survive_json() {
             .contains("sigma2")
     );
 }
+
+/// Users keep such files, so every later release must read this text.
+#[test]
+fn stored_settings_and_solutions_open_whole() {
+    let solver = r#"{"method":{"weak-wolfe":{"sigma1":0.1,"sigma2":0.8,"mu":0.5}},"backend":"prox","threads":2,
+        "settings":{"max_iterations":7,"time_limit":{"secs":3,"nanos":0},"tolerance":1e-6,"step_tolerance":null,
+        "feasibility_tolerance":1e-8,"scale":[2.0],"norm":"two","initial_radius":0.5,"subproblem_fraction":0.9,
+        "curvature":"quasi-newton","corrections":false,"history":true}}"#;
+    let solution = r#"{"status":"iteration-limit","x":[1.5],"objective":2.0,"constraint_violation":0.0,"stationarity":0.25,
+        "constraint_multipliers":[-1.0],"iterations":1,"evaluations":{"values":2,"jacobians":2,"hessians":0,"subproblems":2},
+        "seconds":0.5,"backend":"prox","history":[{"iteration":1,"accepted":true,"objective":2.0,"constraint_violation":0.0,
+        "model_value":-1.0,"ratio":0.9,"radius":0.5,"step_norm":0.5,"step_length":1.0,"corrected":false,"seconds":0.25}]}"#;
+    let reread = [
+        serde_json::to_value(serde_json::from_str::<Solver>(solver).unwrap()),
+        serde_json::to_value(serde_json::from_str::<proxlin::Solution>(solution).unwrap()),
+    ];
+    for (text, reread) in [solver, solution].into_iter().zip(reread) {
+        assert_eq!(
+            reread.unwrap(),
+            serde_json::from_str::<serde_json::Value>(text).unwrap()
+        );
+    }
+}

@@ -198,7 +198,7 @@ pub(crate) fn run(options: &Bench, out: &mut dyn Write) -> Result<()> {
         (
             format!("peaks-{loss}, {rows} rows"),
             peer.name(),
-            Box::new(move || single(peer, &peaks(loss, rows))),
+            Box::new(move || single(peer, &peaks(loss, rows, 1))),
         )
     };
     let smoother = || single(Peer::Ipopt, &Pendulum::simulate(size(10_000), 1).entry());

@@ -12,8 +12,8 @@ type Run = fn(usize) -> Result<Figures>;
 
 /// The name, size and body of each case.
 pub(super) const CASES: [(&str, usize, Run); 11] = [
-    ("tall-small", 100_000, tall_alone),
-    ("tall-large", 1_000_000, tall_alone),
+    ("tall-small", 100_000, |rows| tall(rows, solver(1))),
+    ("tall-large", 1_000_000, |rows| tall(rows, solver(1))),
     ("tall-threads", 1_000_000, |rows| tall(rows, solver(2))),
     ("tall-clarabel", 100_000, |rows| {
         tall(rows, solver(1).backend(BackendChoice::Clarabel))
@@ -48,29 +48,33 @@ fn solve(case: &Case, solver: &Solver) -> Result<(Figures, Solution)> {
     Ok((figures, solution))
 }
 
+/// The mean over several samples of the noise, since the number of iterations varies with it.
 fn tall(rows: usize, solver: Solver) -> Result<Figures> {
-    let (figures, solution) = solve(&peaks_fit("l1", rows)?, &solver)?;
-    Ok(Figures {
-        x: solution.x,
-        ..figures
-    })
-}
-
-/// The tall fit on one thread, beside the time of its evaluations alone.
-fn tall_alone(rows: usize) -> Result<Figures> {
-    let case = peaks_fit("l1", rows)?;
-    let (figures, solution) = solve(&case, &solver(1))?;
-    let alone = with_threads(1, || replay_evaluations(&case, &solution))?;
+    const SAMPLES: u64 = 5;
+    let (mut total, mut alone) = (Figures::default(), 0.0);
+    for seed in 1..=SAMPLES {
+        let case = peaks_fit("l1", rows, seed)?;
+        let (figures, solution) = solve(&case, &solver)?;
+        alone += with_threads(1, || replay_evaluations(&case, &solution))? / SAMPLES as f64;
+        total = Figures {
+            seconds: total.seconds + figures.seconds / SAMPLES as f64,
+            iterations: total.iterations + figures.iterations,
+            objective: total.objective + figures.objective,
+            x: [total.x, solution.x].concat(),
+            status: if total.status.is_empty() || solution.status != Status::Converged {
+                figures.status
+            } else {
+                total.status
+            },
+            ..figures
+        };
+    }
     let note = format!(
-        "{:.1} times its evaluations alone ({})",
-        figures.seconds / alone,
+        "mean time of {SAMPLES} fits; {:.1} times their evaluations alone on one thread ({})",
+        total.seconds / alone,
         duration(alone)
     );
-    Ok(Figures {
-        x: solution.x,
-        note,
-        ..figures
-    })
+    Ok(Figures { note, ..total })
 }
 
 fn replay_evaluations(case: &Case, solution: &Solution) -> Result<f64> {
@@ -136,7 +140,7 @@ fn matrix_free(size: usize) -> Result<Figures> {
 }
 
 fn many(count: usize, threads: usize) -> Result<Figures> {
-    let fit = |k| peaks_fit("l1", 500 + k % 500).map(|case| (case.problem, case.start));
+    let fit = |k| peaks_fit("l1", 500 + k % 500, 1).map(|case| (case.problem, case.start));
     let problems = (0..count).map(fit).collect::<Result<Vec<_>>>()?;
     let began = Instant::now();
     let solutions = solver(threads).solve_many(&problems);

@@ -99,11 +99,11 @@ pub fn built_in() -> Result<Vec<Case>> {
 }
 
 /// A synthetic fit of two peaks on a decaying background, under `squared`, `l1`, `linf` or `huber`.
-pub fn peaks_fit(loss: &str, rows: usize) -> Result<Case> {
+pub fn peaks_fit(loss: &str, rows: usize, seed: u64) -> Result<Case> {
     Case::compile(
         "applications",
         &format!("peaks-{loss}-{rows}"),
-        &peaks(loss, rows),
+        &peaks(loss, rows, seed),
     )
 }
 

@@ -7,8 +7,8 @@ const HUBER_DELTA: f64 = 3.0;
 
 /// The noise suits the loss: normal for `squared`, uniform for `linf`, else Student's t with
 /// two degrees of freedom.
-pub(crate) fn peaks(loss: &str, rows: usize) -> Entry {
-    let mut random = StdRng::seed_from_u64(1);
+pub(crate) fn peaks(loss: &str, rows: usize, seed: u64) -> Entry {
+    let mut random = StdRng::seed_from_u64(seed);
     let mut reading = |i: usize| {
         let t = 1.0 + 249.0 * i as f64 / (rows - 1) as f64;
         let peak =

@@ -80,9 +80,9 @@ fn the_hard_cases_beside_the_project() {
     let shared = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared");
     let Some(text) = std::fs::read_to_string(shared.join("hard-expected.toml"))
         .ok()
-        .filter(|_| cfg!(feature = "clarabel"))
+        .filter(|_| cfg!(feature = "prox"))
     else {
-        let notice = b"skipped: the hard cases need ../shared and the feature clarabel\n";
+        let notice = b"skipped: the hard cases need ../shared and the feature prox\n";
         return std::io::Write::write_all(&mut std::io::stderr(), notice).unwrap();
     };
     for (name, expected) in text.parse::<toml::Table>().unwrap() {

@@ -50,7 +50,11 @@ fn max_gap(weight: f64, absolute: bool, z: &[f64], y: &mut [f64]) -> f64 {
     } else if uses_all {
         scale(y, weight / total);
     }
-    let unused = if uses_all { 0.0 } else { (weight - total) * top };
+    let unused = if uses_all {
+        0.0
+    } else {
+        (weight - total) * top
+    };
     unused + lane_sum(z, y, |z, y| y.abs() * (top - if y < 0.0 { -z } else { z }))
 }
 

@@ -109,7 +109,17 @@ impl<'a> Item<'a> {
     }
 
     pub fn get(self, key: &str) -> Option<Self> {
-        self.entries().ok()?.find(|item| item.key == key)
+        let (key, value) = self
+            .value
+            .get_ref()
+            .as_table()?
+            .iter()
+            .find(|(name, _)| name.get_ref() == key)?;
+        Some(Self {
+            key: key.get_ref(),
+            value,
+            ..self
+        })
     }
 
     pub fn require(self, key: &str) -> Result<Self, Error> {
@@ -136,11 +146,14 @@ impl<'a> Item<'a> {
             .ok_or_else(|| self.expected("text in quotes"))
     }
 
-    /// Text, or a number as it is written.
+    /// Text, or a number as text.
     pub fn text_or_number(self) -> Result<String, Error> {
-        self.finite()
-            .map(|number| number.to_string())
-            .or_else(|_| self.text().map(str::to_owned))
+        match self.value.get_ref() {
+            DeValue::Integer(_) | DeValue::Float(_) => {
+                self.finite().map(|number| number.to_string())
+            }
+            _ => self.text().map(str::to_owned),
+        }
     }
 
     /// A number that may be infinite.

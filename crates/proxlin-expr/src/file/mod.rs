@@ -51,6 +51,8 @@ impl ProblemFile {
         let text = read
             .map_err(TableError::from)
             .and_then(|_| decode_text(bytes));
+        // TOML has no line end of a carriage return alone.
+        let text = text.map(|text| text.replace("\r\n", "\n").replace('\r', "\n"));
         Self::from_source(Source {
             path,
             text: &text.map_err(|cause| Error::Unreadable {

@@ -3,17 +3,16 @@
 //! The variables fall into groups that H does not couple. In a small group the negative
 //! eigenvalues become zero. A large one gets a larger diagonal, so that nothing dense appears.
 
+use super::groups::Groups;
+use proxlin_core::SymmetricMatrix;
 use proxlin_core::kernels::axpy;
-use proxlin_core::{SparseMatrix, SymmetricMatrix};
-use proxlin_linalg::{Cholesky, Eigen, SparseLdl};
+use proxlin_linalg::{Cholesky, Eigen};
 
-/// The largest group of a sparse matrix that is filled in.
-const LARGEST_BLOCK: usize = 48;
 /// The largest dense matrix whose eigenvalues are computed.
 const LARGEST_SPECTRUM: usize = 300;
 /// Shares of each row's absolute sum that are tried on the diagonal. The first only allows for
 /// rounding, and by Gershgorin's theorem the last is always enough.
-const SHIFTS: [f64; 6] = [1e-13, 1e-6, 1e-3, 0.03, 0.3, 1.0];
+pub(super) const SHIFTS: [f64; 6] = [1e-13, 1e-6, 1e-3, 0.03, 0.3, 1.0];
 
 #[derive(Default)]
 pub(super) struct Convexifier {
@@ -23,7 +22,7 @@ pub(super) struct Convexifier {
 }
 
 #[derive(Default)]
-struct DensePart {
+pub(super) struct DensePart {
     cholesky: Cholesky,
     eigen: Eigen,
     sums: Vec<f64>,
@@ -32,7 +31,7 @@ struct DensePart {
 impl DensePart {
     /// Makes `block` semidefinite, where `scale` gives the unit of each of its variables. Returns
     /// whether it had to.
-    fn convexify(&mut self, n: usize, block: &mut [f64], scale: impl Fn(usize) -> f64) -> bool {
+    pub fn convexify(&mut self, n: usize, block: &mut [f64], scale: impl Fn(usize) -> f64) -> bool {
         if n == 1 {
             let entry = block[0];
             block[0] = entry.max(0.0);
@@ -85,137 +84,6 @@ impl DensePart {
     }
 }
 
-/// The groups of a sparse pattern.
-struct Groups {
-    source: SparseMatrix,
-    /// The variables that have entries, group by group, and rising within each.
-    members: Vec<(usize, usize)>,
-    /// The pattern of the result, and for the large groups a factorization of it.
-    filled: SparseMatrix,
-    factor: Option<SparseLdl>,
-}
-
-impl Groups {
-    fn new(matrix: &SparseMatrix) -> Option<Self> {
-        let n = matrix.rows();
-        let (mut members, mut seen) = (Vec::new(), vec![false; n]);
-        for first in (0..n).filter(|&j| !matrix.row(j).0.is_empty()) {
-            let mut next = members.len();
-            if !std::mem::replace(&mut seen[first], true) {
-                members.push((first, first));
-            }
-            while let Some(&(_, i)) = members.get(next) {
-                members.extend(
-                    matrix
-                        .row(i)
-                        .0
-                        .iter()
-                        .filter(|&&j| !std::mem::replace(&mut seen[j], true))
-                        .map(|&j| (first, j)),
-                );
-                next += 1;
-            }
-        }
-        members.sort_unstable();
-        let (mut entries, mut any_large) = (Vec::new(), false);
-        for group in members.chunk_by(|a, b| a.0 == b.0) {
-            any_large |= group.len() > LARGEST_BLOCK;
-            for &(_, i) in group {
-                match group.len() > LARGEST_BLOCK {
-                    true => {
-                        entries.extend(matrix.row(i).0.iter().chain([&i]).map(|&j| (i, j, 0.0)))
-                    }
-                    false => entries.extend(group.iter().map(|&(_, j)| (i, j, 0.0))),
-                }
-            }
-        }
-        entries.extend((0..if any_large { n } else { 0 }).map(|j| (j, j, 0.0)));
-        let filled = SparseMatrix::from_triplets(n, n, entries).ok()?;
-        let factor = any_large
-            .then(|| SparseLdl::analyze(filled.row_starts(), filled.column_indices()).ok())
-            .flatten();
-        Some(Self {
-            source: matrix.clone(),
-            members,
-            filled,
-            factor,
-        })
-    }
-
-    fn place(&self, i: usize, j: usize) -> usize {
-        self.filled.row_starts()[i] + self.filled.row(i).0.partition_point(|&column| column < j)
-    }
-
-    fn convexify(
-        &mut self,
-        matrix: &SparseMatrix,
-        scale: &[f64],
-        dense: &mut DensePart,
-        out: &mut [f64],
-    ) -> bool {
-        out.fill(0.0);
-        matrix
-            .triplets()
-            .for_each(|(i, j, value)| out[self.place(i, j)] = value);
-        let (mut changed, mut block, mut large) = (false, Vec::new(), Vec::new());
-        for group in self.members.chunk_by(|a, b| a.0 == b.0) {
-            if group.len() > LARGEST_BLOCK {
-                large.extend(group.iter().map(|&(_, i)| i));
-                continue;
-            }
-            let rows = || {
-                group
-                    .iter()
-                    .map(|&(_, i)| self.filled.row_starts()[i]..self.filled.row_starts()[i + 1])
-            };
-            block.clear();
-            rows().for_each(|row| block.extend_from_slice(&out[row]));
-            if dense.convexify(group.len(), &mut block, |k| scale[group[k].1]) {
-                rows()
-                    .zip(block.chunks(group.len()))
-                    .for_each(|(row, values)| out[row].copy_from_slice(values));
-                changed = true;
-            }
-        }
-        changed | (!large.is_empty() && self.raise_diagonal(&large, scale, out))
-    }
-
-    fn raise_diagonal(&mut self, rows: &[usize], scale: &[f64], out: &mut [f64]) -> bool {
-        let sum = |i: usize| {
-            let entries = self
-                .filled
-                .row(i)
-                .0
-                .iter()
-                .zip(&out[self.filled.row_starts()[i]..]);
-            entries
-                .map(|(&j, value)| value.abs() * scale[j] / scale[i])
-                .sum::<f64>()
-        };
-        let diagonal: Vec<(usize, f64)> = (0..scale.len())
-            .map(|i| (self.place(i, i), sum(i)))
-            .collect();
-        let mut suffices = |share: &f64| {
-            let mut shifted = out.to_vec();
-            diagonal.iter().for_each(|&(place, sum)| {
-                shifted[place] += if sum > 0.0 { share * sum } else { 1.0 }
-            });
-            self.factor.as_mut().is_some_and(|factor| {
-                factor
-                    .factor(&shifted, None)
-                    .is_ok_and(|inertia| inertia.negative == 0)
-            })
-        };
-        if suffices(&SHIFTS[0]) {
-            return false;
-        }
-        let share = SHIFTS[1..].iter().copied().find(suffices).unwrap_or(1.0);
-        rows.iter()
-            .for_each(|&i| out[diagonal[i].0] += share * diagonal[i].1);
-        true
-    }
-}
-
 impl Convexifier {
     /// Returns whether `matrix` is indefinite. If so, [`Self::result`] stands in for it.
     pub fn convexify(&mut self, matrix: &SymmetricMatrix, scale: &[f64]) -> bool {
@@ -251,6 +119,7 @@ impl Convexifier {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use proxlin_core::SparseMatrix;
 
     #[test]
     fn the_result_is_semidefinite_and_no_smaller() {

@@ -1,6 +1,7 @@
 //! The matrix H = Σ yᵢ∇²cᵢ, with y the multipliers of the last subproblem.
 
 mod convexify;
+mod groups;
 mod secant;
 
 use crate::walk::Walk;

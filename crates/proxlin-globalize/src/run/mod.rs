@@ -1,11 +1,13 @@
 //! What the three methods share: finding a direction, judging a trial point, and stopping.
 
+mod certificate;
 mod correction;
 mod direction;
 mod escape;
 mod report;
 mod steering;
 mod stopping;
+mod vanishing;
 
 use crate::curvature::CurvatureModel;
 use crate::face::FaceNewton;

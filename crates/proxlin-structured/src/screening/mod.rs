@@ -3,8 +3,10 @@
 
 mod columns;
 mod fold;
+mod forecast;
 mod reduced;
 mod rows;
+mod task;
 
 pub use columns::Columns;
 pub use rows::Rows;

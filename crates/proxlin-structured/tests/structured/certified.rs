@@ -6,7 +6,7 @@ use proxlin_subproblem::Step;
 fn assert_gaps_close(seeds: u64, tolerance: f64, shape: impl Fn(u64) -> Shape) {
     let mut open = Vec::new();
     for seed in 0..seeds {
-        let (mut case, mut backend) = (Case::new(seed, shape(seed)), Structured::new());
+        let (mut case, mut backend) = (Case::new(seed, shape(seed)), Structured::default());
         let mut step = Step::zero(&case.subproblem());
         for round in ["cold", "warm"] {
             let gap = case.solve(&mut backend, &mut step);
