@@ -1,1 +1,5 @@
 //! Tests that span several crates.
+
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod backend;
+mod ball;
 mod bound;
 #[doc(hidden)]
 pub mod conic;
@@ -10,5 +11,6 @@ mod step;
 mod subproblem;
 
 pub use backend::{Backend, BackendError};
+pub use ball::{Norm, TrustBall};
 pub use step::Step;
-pub use subproblem::{Accuracy, Norm, Subproblem, TrustBall};
+pub use subproblem::{Accuracy, Subproblem};

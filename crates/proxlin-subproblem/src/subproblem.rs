@@ -1,82 +1,8 @@
-use crate::{Backend, BackendError, Step};
+use crate::{Backend, BackendError, Step, TrustBall};
 use proxlin_core::form::{Form, Term};
-use proxlin_core::kernels::{all_finite, clamp};
+use proxlin_core::kernels::all_finite;
 use proxlin_core::{Error, Jacobian, Linearization, SymmetricMatrix};
 use std::time::Instant;
-
-/// The norm that limits a step.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(
-    feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(rename_all = "kebab-case")
-)]
-#[non_exhaustive]
-pub enum Norm {
-    /// The largest absolute value: the ball is a box.
-    Infinity,
-    /// The Euclidean norm.
-    Two,
-    /// The sum of absolute values.
-    One,
-}
-
-impl Norm {
-    /// The norm of a vector.
-    pub fn of(self, entries: impl Iterator<Item = f64>) -> f64 {
-        match self {
-            Self::Infinity => entries.fold(0.0, |largest, entry| largest.max(entry.abs())),
-            Self::Two => entries.map(|entry| entry * entry).sum::<f64>().sqrt(),
-            Self::One => entries.map(f64::abs).sum(),
-        }
-    }
-}
-
-/// The steps d with ‖d / `scale`‖ ≤ `radius`.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct TrustBall<'a> {
-    /// The norm.
-    pub norm: Norm,
-    /// Finite and positive.
-    pub radius: f64,
-    /// The unit of each variable: finite and positive.
-    pub scale: &'a [f64],
-}
-
-impl<'a> TrustBall<'a> {
-    /// The ball of this norm, radius and scale.
-    pub fn new(norm: Norm, radius: f64, scale: &'a [f64]) -> Self {
-        Self {
-            norm,
-            radius,
-            scale,
-        }
-    }
-
-    /// ‖d / `scale`‖.
-    pub fn length(&self, d: &[f64]) -> f64 {
-        self.radius
-            * self.norm.of(d
-                .iter()
-                .zip(self.scale)
-                .map(|(d, scale)| d / (scale * self.radius)))
-    }
-
-    fn pull_inside(&self, d: &mut [f64]) {
-        if self.norm == Norm::Infinity {
-            return d
-                .iter_mut()
-                .zip(self.scale)
-                .for_each(|(d, s)| *d = clamp(*d, -self.radius * s, self.radius * s));
-        }
-        // Shrinking by a mere rounding error would take entries off their bounds and zeros.
-        let kept = self.radius / self.length(d);
-        if kept < 1.0 - 1e-9 {
-            d.iter_mut().for_each(|d| *d *= kept);
-        }
-    }
-}
 
 /// When a backend may stop.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -306,7 +232,21 @@ impl<'a> Subproblem<'a> {
     }
 
     fn restore_feasibility(&self, step: &mut Step) -> Result<(), Error> {
-        self.ball.pull_inside(&mut step.direction);
+        let is_coupled = self.regularizer.coupled_terms().next().is_some();
+        let is_free = |j: usize, d: f64| {
+            let is_end = |end: f64| {
+                (self.point[j] + d - end).abs() <= 8.0 * f64::EPSILON * d.abs().max(end.abs())
+                    && end.is_finite()
+            };
+            is_coupled
+                || !self
+                    .regularizer
+                    .scalar(j)
+                    .pieces
+                    .iter()
+                    .any(|piece| is_end(piece.lower) || is_end(piece.upper))
+        };
+        self.ball.pull_inside(&mut step.direction, is_free);
         if self.regularizer.change(self.point, &step.direction) < f64::INFINITY {
             return Ok(());
         }

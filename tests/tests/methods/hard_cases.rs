@@ -182,7 +182,7 @@ fn a_steep_variable_at_zero_does_not_pass_for_converged() {
     let (problem, start) = crate::parse(&one_term(
         "a = 0\nb = 1",
         "l1",
-        "['1e20*a', '1e20*a - 1e-30', 'b - 5']",
+        "'1e20*a', '1e20*a - 1e-30', 'b - 5'",
     ));
     let settings = proxlin::Settings::default().scale([10.0, 1.0]);
     let solution = proxlin::Solver::new()

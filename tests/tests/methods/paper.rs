@@ -224,7 +224,12 @@ fn cauchy_step(problem: &Problem<'_>, x: &[f64], norm: Norm, scale: &[f64]) -> S
         .unwrap()
         .solve(&subproblem, &mut step)
         .unwrap();
-    assert!(step.lower_bound <= step.model_value + 1e-12);
+    assert!(
+        step.lower_bound <= step.model_value + 1e-12,
+        "{norm:?}: {} is above {}",
+        step.lower_bound,
+        step.model_value
+    );
     step
 }
 

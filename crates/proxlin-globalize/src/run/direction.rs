@@ -71,6 +71,16 @@ impl Run<'_> {
         )
     }
 
+    pub(super) fn backend_radius(&self) -> f64 {
+        let misses_hessian = self.curvature.matrix().is_some() && !self.backend.takes_hessian();
+        if misses_hessian {
+            self.radius
+                .min((LINEAR_RADIUS * self.endgame.last_step).max(1e-6))
+        } else {
+            self.radius
+        }
+    }
+
     /// Solves the subproblem with the convex part of H: into `step`, or for a correction with the
     /// shifted residuals into `spare`.
     pub(super) fn solve_convex(&mut self, correction: bool) {
@@ -78,11 +88,8 @@ impl Run<'_> {
         (subproblem.accuracy, subproblem.deadline) = (self.accuracy(), self.deadline);
         if self.backend.takes_hessian() {
             subproblem.hessian = self.curvature.convex_part();
-        } else if self.curvature.matrix().is_some() && self.iterations > 0 {
-            subproblem.ball.radius = self
-                .radius
-                .min((LINEAR_RADIUS * self.endgame.last_step).max(1e-6));
         }
+        subproblem.ball.radius = self.backend_radius();
         if correction {
             subproblem.residuals = &self.shifted;
         }

@@ -33,7 +33,7 @@ impl Run<'_> {
         let mut goal = negligible;
         if left(self) > negligible {
             let reachable = self
-                .least_violation(self.norm, self.radius)
+                .least_violation(self.norm, self.backend_radius())
                 .map_or(now, |step| {
                     self.penalty.violation(&self.walk.c, Some(&step.image))
                 });

@@ -129,7 +129,6 @@ impl Rows {
                 // Folded parabolas square the condition number, which the rows themselves do not.
                 let gap = step.model_value - step.lower_bound;
                 return Ok(folded.gram.is_empty()
-                    || gap <= -0.1 * step.lower_bound
                     || gap <= 1e-11 * whole.loss.value(whole.residuals).abs());
             }
             if forecast.is_sampled() && wrong.len() > kept.len() {
