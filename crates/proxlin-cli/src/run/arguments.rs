@@ -6,6 +6,7 @@ use proxlin::{BackendChoice, Method, Settings, Solver};
 use std::time::Duration;
 
 #[derive(clap::Args)]
+#[group(skip)]
 pub struct Arguments {
     /// Print one JSON object in place of the report
     #[arg(long, help_heading = "Output")]
