@@ -41,7 +41,7 @@ pub(crate) struct Bench {
     #[arg(long, default_value = "", hide_default_value = true)]
     pub filter: String,
     /// The limit on each run of the test sets, in seconds.
-    #[arg(long, default_value = "3", value_parser = seconds)]
+    #[arg(long, default_value = "1.5", value_parser = seconds)]
     pub time_limit: Duration,
     /// Add a folder of problem files.
     #[arg(long, value_name = "DIR")]

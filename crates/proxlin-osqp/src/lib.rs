@@ -51,7 +51,13 @@ impl Backend for Osqp {
 
     fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {
         self.check(subproblem)?;
-        conic::solve(subproblem, step, ATTEMPTS, |program, attempt| {
+        // A rough step that does not come soon is better sought at the next point.
+        let attempts = if subproblem.accuracy.fraction < 1.0 {
+            1 + PENALTIES.len()
+        } else {
+            ATTEMPTS
+        };
+        conic::solve(subproblem, step, attempts, |program, attempt| {
             self.run(program, subproblem, attempt)
         })
     }

@@ -150,3 +150,27 @@ fn intervals_of_an_l1_fit_cover_the_truth() {
             .all(|count| (90 * trials..=98 * trials).contains(&(100 * count)))
     );
 }
+
+/// For normal noise, a median has π/2 times the variance of a mean, and Huber's estimate 1/0.95 times.
+#[test]
+fn the_sandwich_has_the_asymptotic_variances() {
+    let mut random = StdRng::seed_from_u64(1);
+    let y: Vec<f64> = (0..40_000).map(|_| random.sample(StandardNormal)).collect();
+    let t: Vec<f64> = (0..y.len()).map(|i| (i % 2) as f64).collect();
+    let losses: [(Box<dyn ConvexFunction>, f64); 2] = [
+        (Box::new(L1), std::f64::consts::FRAC_PI_2),
+        (Box::new(Huber::new(1.345).unwrap()), 1.0 / 0.95),
+    ];
+    for (loss, factor) in losses {
+        let statistics = proxlin::curve_fit(|t, p| p[0] + p[1] * t, &t, &y, &[1.0, 1.0], loss)
+            .unwrap()
+            .statistics()
+            .unwrap();
+        assert_eq!(statistics.estimator, Estimator::Sandwich);
+        for (j, groups) in [(0, 1.0), (1, 2.0)] {
+            let ratio =
+                (statistics.covariance(j, j).unwrap() * 20_000.0 / (groups * factor)).sqrt();
+            assert!((ratio - 1.0).abs() < 0.1, "{ratio}");
+        }
+    }
+}

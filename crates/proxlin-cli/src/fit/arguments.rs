@@ -66,9 +66,9 @@ pub struct Arguments {
     #[arg(long, help_heading = "Loss", value_name = "KIND=WEIGHT[:NAME,..]")]
     pub regularizer: Vec<String>,
 
-    /// The refits behind the standard errors of any fit but least squares; 0 for none
-    #[arg(long, help_heading = "Output", value_name = "N", default_value_t = 200)]
-    pub bootstrap: usize,
+    /// Get standard errors from this many refits; 0 for no refits [default: 200 where no formula serves]
+    #[arg(long, help_heading = "Output", value_name = "N")]
+    pub bootstrap: Option<usize>,
 
     /// The seed of the bootstrap
     #[arg(long, help_heading = "Output", value_name = "N", default_value_t = 0)]

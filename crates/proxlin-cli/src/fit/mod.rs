@@ -142,19 +142,23 @@ fn statistics(
     problem: Problem<'static>,
     solution: &Solution,
 ) -> Result<Statistics, String> {
-    let estimator = match Estimator::for_problem(&problem) {
+    let estimator = match (Estimator::for_problem(&problem), arguments.bootstrap) {
         _ if solution.status != Status::Converged => {
             return Err("the fit has not converged".to_owned());
         }
-        Estimator::LeastSquares if arguments.absolute_sigma => Estimator::KnownErrors,
-        Estimator::Bootstrap { .. } if arguments.bootstrap == 0 => {
+        (Estimator::LeastSquares, None | Some(0)) if arguments.absolute_sigma => {
+            Estimator::KnownErrors
+        }
+        (Estimator::Bootstrap { .. }, Some(0)) => {
             return Err("the bootstrap is turned off".to_owned());
         }
-        Estimator::Bootstrap { .. } => Estimator::Bootstrap {
-            samples: arguments.bootstrap,
-            seed: arguments.seed,
-        },
-        other => other,
+        (_, Some(samples @ 1..)) | (Estimator::Bootstrap { samples, .. }, None) => {
+            Estimator::Bootstrap {
+                samples,
+                seed: arguments.seed,
+            }
+        }
+        (other, _) => other,
     };
     let _progress = Progress::start(
         "standard errors  (Ctrl-C or --bootstrap 0 skips them)",

@@ -47,23 +47,17 @@ fn a_stopped_run_has_exit_code_one_and_a_point() {
 
 #[test]
 fn each_backend_solves_under_each_method_or_names_its_feature() {
-    let features = [
-        ("prox", cfg!(feature = "prox")),
-        ("clarabel", cfg!(feature = "clarabel")),
-        ("osqp", cfg!(feature = "osqp")),
-        ("microlp", cfg!(feature = "microlp")),
-    ];
     let folder = tempfile::tempdir().unwrap();
     let problem = "[variables]\nx = 3\ny = 1\n[[term]]\nloss = 'linf'\nexpr = ['x^2 - 2', 'x*y - 1', 'x^2 - 4', 'x*y - 3']";
     std::fs::write(folder.path().join("p.toml"), problem).unwrap();
-    for (backend, is_built) in features.into_iter().chain([("structured", true)]) {
+    for backend in proxlin::BackendChoice::all() {
         for method in METHODS {
             let outcome = run_in(
                 folder.path(),
                 &format!("solve p.toml --json --backend {backend} --method {method}"),
                 &[],
             );
-            if is_built {
+            if backend.create().is_ok() {
                 assert_eq!(outcome.code, 0, "{backend}, {method}");
                 assert_near(&outcome.json()["variables"]["x"], 3_f64.sqrt(), 1e-7);
             } else {

@@ -78,13 +78,22 @@ impl Design {
         seen >= 1.0 - NULL_SHARE
     }
 
+    /// One column per direction, scaled so that its image under the weighted Jacobian has length one.
+    pub fn whitening(&self) -> DenseMatrix {
+        DenseMatrix::from_fn(self.lengths.len(), self.rank(), |j, k| {
+            self.directions[k].1[j] / self.lengths[j] / self.directions[k].0
+        })
+    }
+
     /// `variance` times a generalized inverse of JᵀJ.
     pub fn covariance(&self, variance: f64) -> DenseMatrix {
-        let n = self.lengths.len();
+        let (n, basis) = (self.lengths.len(), self.whitening());
         let mut covariance = DenseMatrix::zeros(n, n);
-        for (value, vector) in &self.directions {
-            let spread: Vec<f64> = (vector.iter().zip(&self.lengths))
-                .map(|(entry, length)| variance.sqrt() * entry / length / value)
+        for k in 0..self.rank() {
+            let spread: Vec<f64> = basis
+                .column(k)
+                .iter()
+                .map(|entry| variance.sqrt() * entry)
                 .collect();
             super::bootstrap::add_outer_product(&mut covariance, &spread);
         }

@@ -14,6 +14,8 @@ pub enum Estimator {
     LeastSquares,
     /// (JᵀJ)⁻¹, for least squares whose residuals are divided by their true standard deviations.
     KnownErrors,
+    /// Huber's sandwich formula, for any loss that is a sum over rows. It needs many rows.
+    Sandwich,
     /// The spread of refits with random weights on the residuals.
     Bootstrap {
         /// The number of refits, at least two.
@@ -28,6 +30,7 @@ impl fmt::Display for Estimator {
         match self {
             Self::LeastSquares => f.pad("least squares"),
             Self::KnownErrors => f.pad("least squares with known errors"),
+            Self::Sandwich => f.pad("sandwich estimate"),
             Self::Bootstrap { samples, seed } => {
                 write!(f, "bootstrap ({samples} samples, seed {seed})")
             }

@@ -16,6 +16,7 @@
 mod bootstrap;
 mod design;
 mod kinds;
+mod sandwich;
 
 use crate::form::{Atom, Form, Plq};
 use crate::{Problem, Solver};
@@ -83,6 +84,7 @@ impl Statistics {
                     .sum();
                 Some(design.covariance(squares / degrees_of_freedom as f64))
             }
+            Estimator::Sandwich => Some(sandwich::covariance(&design, &model, &pieces, &free)?),
             Estimator::Bootstrap { samples, seed } => Some(bootstrap::covariance(
                 solver,
                 problem,
@@ -148,16 +150,24 @@ impl Statistics {
 }
 
 impl Estimator {
-    /// [`Self::LeastSquares`] where it applies, else a bootstrap of 200 samples with seed 0.
+    /// [`Self::LeastSquares`] where it applies. Else [`Self::Sandwich`] if there is no regularizer
+    /// and there are at least 10,000 residuals, and 500 per variable. Else a bootstrap of 200
+    /// samples with seed 0.
     pub fn for_problem(problem: &Problem<'_>) -> Self {
         let pieces = problem
             .loss_form()
             .ok()
             .and_then(|loss| row_pieces(&loss).ok());
-        if pieces
-            .is_some_and(|pieces| check_supported(problem, &pieces, Self::LeastSquares).is_ok())
-        {
+        let applies = |estimator: Self| {
+            pieces
+                .as_ref()
+                .is_some_and(|pieces| check_supported(problem, pieces, estimator).is_ok())
+        };
+        let is_tall = problem.map().outputs() >= 10_000.max(500 * problem.map().inputs());
+        if applies(Self::LeastSquares) {
             Self::LeastSquares
+        } else if is_tall && applies(Self::Sandwich) {
+            Self::Sandwich
         } else {
             Self::Bootstrap {
                 samples: 200,
@@ -208,10 +218,14 @@ fn check_supported(
         && pieces
             .iter()
             .all(|piece| piece.is_quadratic() || piece.is_zero());
-    if least_squares || matches!(estimator, Estimator::Bootstrap { .. }) {
-        Ok(())
-    } else {
-        Err(StatisticsError::NotLeastSquares)
+    match estimator {
+        Estimator::Bootstrap { .. } => Ok(()),
+        Estimator::Sandwich if only_bounds => Ok(()),
+        Estimator::Sandwich => Err(StatisticsError::Unsupported(
+            "a regularizer, except by the bootstrap",
+        )),
+        _ if least_squares => Ok(()),
+        _ => Err(StatisticsError::NotLeastSquares),
     }
 }
 
