@@ -3,7 +3,7 @@
 use crate::rounding::row_reach;
 use crate::walk::Walk;
 use proxlin_core::form::{Atom, Form, Plq};
-use proxlin_core::kernels::{clamp, for_each_chunk, lane_sum};
+use proxlin_core::kernels::{clamp, for_each_chunk, lane_sum, zeros};
 use proxlin_core::{Error, Problem};
 use std::ops::Range;
 
@@ -169,7 +169,7 @@ impl Penalty {
 
     /// How far each row of c is from where it should be: zero, or the constraint's nearest bound.
     pub fn distances(&self, c: &[f64]) -> Vec<f64> {
-        let mut distances = vec![0.0; c.len()];
+        let mut distances = zeros(c.len());
         for_each_chunk(&mut distances, |rows, out| {
             out.iter_mut()
                 .zip(&c[rows])

@@ -2,7 +2,9 @@
 
 use crate::walk::Walk;
 use proxlin_core::form::{Atom, Plq, Term};
-use proxlin_core::kernels::{CHUNK, axpy, fold_chunks, for_each_chunk, lane_sum, vectorized};
+use proxlin_core::kernels::{
+    CHUNK, axpy, fold_chunks, for_each_chunk, lane_sum, vectorized, zeros,
+};
 use proxlin_core::{Jacobian, SymmetricMatrix};
 
 /// Rounding errors of a few operations add up.
@@ -22,7 +24,7 @@ pub(crate) fn scrambled_sign(index: usize, round: usize) -> f64 {
 
 /// Σⱼ |Jᵢⱼ|·`size[j]` for each row; for an operator, a sample that is no larger.
 pub(crate) fn row_reach(jacobian: &Jacobian, size: &[f64]) -> Vec<f64> {
-    let mut reach = vec![0.0; jacobian.rows()];
+    let mut reach = zeros(jacobian.rows());
     match jacobian {
         Jacobian::Dense(matrix) => for_each_chunk(&mut reach, |rows, reach| {
             vectorized(

@@ -1,4 +1,5 @@
 use crate::Subproblem;
+use proxlin_core::kernels::zeros;
 
 /// The answer to a subproblem.
 ///
@@ -35,9 +36,9 @@ impl Step {
         let (n, m) = (subproblem.point.len(), subproblem.residuals.len());
         Self {
             direction: vec![0.0; n],
-            multipliers: vec![0.0; m],
+            multipliers: zeros(m),
             coupled_multipliers: vec![0.0; subproblem.coupled_multipliers()],
-            image: vec![0.0; m],
+            image: zeros(m),
             lower_bound: f64::NEG_INFINITY,
             ..Self::default()
         }

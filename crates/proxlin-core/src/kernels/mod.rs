@@ -1,10 +1,12 @@
 //! Vector loops and threading for the proxlin crates. Internal: not part of the stable API.
 
 mod columns;
+mod memory;
 mod parallel;
 mod vector;
 
 pub use columns::{apply_rows, apply_transposed_rows};
+pub use memory::zeros;
 pub use parallel::{
     CHUNK, chunks, fold_chunks, for_each, for_each_chunk, install, is_parallel, sum_chunks,
     with_threads,

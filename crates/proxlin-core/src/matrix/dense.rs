@@ -18,7 +18,7 @@ impl DenseMatrix {
         Self {
             rows,
             columns,
-            values: vec![0.0; rows * columns],
+            values: crate::kernels::zeros(rows * columns),
         }
     }
 

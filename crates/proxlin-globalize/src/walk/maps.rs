@@ -3,6 +3,7 @@
 use super::stacking::{add_up, stack};
 use crate::{Error, Evaluations};
 use proxlin_core::kernels::all_finite;
+use proxlin_core::kernels::zeros;
 use proxlin_core::{
     DenseMatrix, Error as Invalid, Jacobian, Problem, Refusal, Region, SmoothMap, SymmetricMatrix,
 };
@@ -143,7 +144,7 @@ impl<'p> Maps<'p> {
         region: Region<'_>,
     ) -> Result<(Vec<f64>, Jacobian), Error> {
         (self.evaluations.values, self.evaluations.jacobians) = (1, 1);
-        let mut values = vec![0.0; self.rows()];
+        let mut values = zeros(self.rows());
         for block in &self.blocks {
             self.jacobians
                 .push(block.at_start(x, region, &mut values[block.rows.clone()])?);

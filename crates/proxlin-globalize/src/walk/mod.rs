@@ -6,7 +6,7 @@ mod stacking;
 use crate::Error;
 pub(crate) use maps::Maps;
 use proxlin_core::form::Form;
-use proxlin_core::kernels::{all_finite, for_each_chunk};
+use proxlin_core::kernels::{all_finite, for_each_chunk, zeros};
 use proxlin_core::{Error as Invalid, Jacobian, Problem, Region};
 use proxlin_subproblem::{Norm, Subproblem, TrustBall};
 
@@ -75,11 +75,11 @@ impl<'p> Walk<'p> {
         Ok(Self {
             scale: scale.map_or_else(|| vec![1.0; x.len()], <[f64]>::to_vec),
             trial_x: x.clone(),
-            trial_c: vec![0.0; c.len()],
+            trial_c: zeros(c.len()),
             trial_change: f64::INFINITY,
             bottomless: f64::NEG_INFINITY,
             step: vec![0.0; x.len()],
-            image: vec![0.0; c.len()],
+            image: zeros(c.len()),
             jacobian_at: JacobianAt::Current,
             revision: 0,
             maps,

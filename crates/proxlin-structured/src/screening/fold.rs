@@ -187,8 +187,16 @@ impl Expansion {
     ) -> (Vec<usize>, Folded) {
         let (m, n, terms) = (jacobian.rows(), jacobian.columns(), whole.loss.terms());
         let is_curved = !widths.is_empty() && terms.iter().any(is_smooth);
-        self.offsets.resize(m, 0.0);
-        self.curvatures.resize(if is_curved { m } else { 0 }, 0.0);
+        for (vector, len) in [
+            (&mut self.offsets, m),
+            (&mut self.curvatures, if is_curved { m } else { 0 }),
+        ] {
+            if len > vector.capacity() {
+                *vector = proxlin_core::kernels::zeros(len)
+            } else {
+                vector.resize(len, 0.0)
+            }
+        }
         let curvatures = self
             .curvatures
             .chunks_mut(CHUNK)
