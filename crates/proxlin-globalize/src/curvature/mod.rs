@@ -108,9 +108,10 @@ impl CurvatureModel {
         }
     }
 
-    /// Whether H would have changed the prediction for this step noticeably.
-    fn matters(step: &Step, bend: f64) -> bool {
-        bend.abs() > 0.02 * step.delta.abs()
+    /// Whether H would have changed the prediction for this step noticeably. An estimate gains
+    /// less than the true H, and must be needed more.
+    fn matters(&self, step: &Step, bend: f64) -> bool {
+        bend.abs() > if self.secant.is_some() { 0.1 } else { 0.02 } * step.delta.abs()
     }
 
     /// Follows an accepted step, which met the curvature `bend` unless rounding hid it. While a
@@ -123,12 +124,12 @@ impl CurvatureModel {
         if self.choice == Curvature::Auto
             && let Some(bend) = bend
         {
-            self.wanted = !fast_fit && (self.wanted || Self::matters(step, bend));
+            self.wanted = !fast_fit && (self.wanted || self.matters(step, bend));
         }
     }
 
     pub fn after_rejection(&mut self, step: &Step, bend: f64) {
-        self.wanted |= self.choice == Curvature::Auto && Self::matters(step, bend);
+        self.wanted |= self.choice == Curvature::Auto && self.matters(step, bend);
     }
 
     /// Drops H and its multipliers, which belong to another penalty.

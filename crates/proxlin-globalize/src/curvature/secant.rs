@@ -16,6 +16,8 @@ const SKIP: f64 = 1e-8;
 pub(super) struct Secant {
     /// Jᵀy at the old point.
     old_slope: Vec<f64>,
+    /// Room for s, (J₊ − J)ᵀy and B·s.
+    vectors: [Vec<f64>; 3],
     dense: Option<DenseMatrix>,
     /// The curvature along the last step, in scaled variables.
     spectral: f64,
@@ -25,6 +27,7 @@ impl Secant {
     pub fn new(n: usize) -> Self {
         Self {
             old_slope: vec![0.0; n],
+            vectors: Default::default(),
             dense: (n <= LARGEST_DENSE).then(|| DenseMatrix::zeros(n, n)),
             spectral: 0.0,
         }
@@ -37,36 +40,33 @@ impl Secant {
 
     /// Takes in the step that `walk` has just accepted.
     pub fn update(&mut self, walk: &Walk<'_>, multipliers: &[f64]) {
-        let step: Vec<f64> = walk
-            .x
-            .iter()
-            .zip(&walk.trial_x)
-            .map(|(new, old)| new - old)
-            .collect();
-        let length = walk.ball(Norm::Two, 1.0).length(&step);
-        let mut change = vec![0.0; step.len()];
-        walk.jacobian.apply_transpose(multipliers, &mut change);
-        axpy(-1.0, &self.old_slope, &mut change);
+        let [step, change, expected] = &mut self.vectors;
+        step.clone_from(&walk.x);
+        axpy(-1.0, &walk.trial_x, step);
+        change.resize(step.len(), 0.0);
+        let length = walk.ball(Norm::Two, 1.0).length(step);
+        walk.jacobian.apply_transpose(multipliers, change);
+        axpy(-1.0, &self.old_slope, change);
         // Over a shorter step the difference of two Jacobians is mostly their error.
-        if length < 1e3 * walk.maps.jacobian_accuracy() || !all_finite(&change) {
+        if length < 1e3 * walk.maps.jacobian_accuracy() || !all_finite(change) {
             return;
         }
-        let observed = dot(&step, &change);
+        let observed = dot(step, change);
         self.spectral = observed / (length * length);
         let Some(matrix) = &mut self.dense else {
             return;
         };
-        let mut expected = vec![0.0; step.len()];
-        matrix.apply(&step, &mut expected);
+        expected.resize(step.len(), 0.0);
+        matrix.apply(step, expected);
         // H shrinks with the multipliers, which an update along one direction cannot follow.
-        let sizing = (observed / dot(&step, &expected)).abs();
+        let sizing = (observed / dot(step, expected)).abs();
         let sizing = if sizing < 0.5 { sizing } else { 1.0 };
         matrix
             .values_mut()
             .iter_mut()
             .for_each(|entry| *entry *= sizing);
-        axpy(-sizing, &expected, &mut change);
-        let denominator = dot(&step, &change);
+        axpy(-sizing, expected, change);
+        let denominator = dot(step, change);
         let miss = Norm::Two.of(change
             .iter()
             .zip(&walk.scale)
@@ -77,7 +77,7 @@ impl Secant {
             (0..step.len()).for_each(|j| {
                 axpy(
                     denominator.signum() * change[j],
-                    &change,
+                    change,
                     matrix.column_mut(j),
                 )
             });

@@ -54,7 +54,11 @@ impl Run<'_> {
             self.curvature
                 .evaluate(&mut self.walk, &self.step.multipliers);
         }
-        if self.curvature.matrix().is_none() || self.curvature.is_convex() {
+        // In a fit, the negative curvature of an estimate is nearly always outweighed by JᵀJ.
+        if self.curvature.matrix().is_none()
+            || self.curvature.is_convex()
+            || self.is_fit() && !self.curvature.is_exact()
+        {
             return None;
         }
         let stationary = self.step.clone();
