@@ -139,13 +139,7 @@ fn finite_differences_give_four_digits() {
         let solution = Solver::new()
             .solve(&Problem::new(map, Squared), &set.column(start))
             .unwrap();
-        let mut found = solution.x;
-        if set.name.starts_with("Lanczos") {
-            // The three exponentials may come in any order; NIST lists them by rising rate.
-            let (terms, _) = found.as_chunks_mut::<2>();
-            terms.sort_by(|a, b| a[1].total_cmp(&b[1]));
-        }
-        if !has_four_digits(&found, &set.column(2)) {
+        if !has_four_digits(&solution.x, &set.column(2)) {
             misses.push((&set.name, start + 1, solution.status));
         }
     }
