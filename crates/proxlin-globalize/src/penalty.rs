@@ -18,7 +18,7 @@ pub(crate) struct Penalty {
     /// wᵢ, which takes the units out of each constraint.
     weights: Vec<f64>,
     rho: f64,
-    ceiling: f64,
+    first_rho: f64,
     /// h without the penalty.
     pub plain_loss: Form,
 }
@@ -40,7 +40,7 @@ impl Penalty {
                 .collect(),
             weights: vec![1.0; rows.len()],
             rho: 1.0,
-            ceiling: GREATEST_RISE,
+            first_rho: 1.0,
             plain_loss: walk.loss.clone(),
             rows,
         })
@@ -69,7 +69,7 @@ impl Penalty {
             .into_iter()
             .find(|size| size.is_normal())
             .unwrap_or(1.0);
-        self.ceiling = (GREATEST_RISE * self.rho).min(1e150);
+        self.first_rho = self.rho;
         self.install(walk);
     }
 
@@ -117,11 +117,16 @@ impl Penalty {
 
     /// Multiplies ρ by `factor`, unless it is as large as it can usefully be.
     pub fn rescale(&mut self, factor: f64, walk: &mut Walk<'_>) -> bool {
-        if self.rho * factor > self.ceiling {
+        if self.rho * factor > (GREATEST_RISE * self.first_rho).min(1e150) {
             return false;
         }
         self.rho *= factor;
         self.install(walk)
+    }
+
+    /// ρ as a multiple of its first value.
+    pub fn rise(&self) -> f64 {
+        self.rho / self.first_rho
     }
 
     pub fn rho(&self) -> f64 {

@@ -91,6 +91,7 @@ fn column_reach(jacobian: &Jacobian, y: &[f64], scale: &[f64]) -> Vec<f64> {
 }
 
 /// The rounding level at one point.
+#[derive(Clone)]
 pub(crate) struct Rounding {
     /// The error of each entry of c, with the sign of that entry.
     pub errors: Vec<f64>,
@@ -150,16 +151,16 @@ impl Rounding {
         self.value = if value.is_finite() { value } else { 0.0 };
     }
 
-    /// Raises the errors to what second differences show. The estimate cannot see cancellation
-    /// inside c, as in (1e8 + x) − 1e8.
-    pub fn measure(&mut self, walk: &mut Walk<'_>) {
+    /// Raises the errors to what second differences over a tiny share of the `lengths` show.
+    /// The estimate cannot see cancellation inside c, as in (1e8 + x) − 1e8.
+    pub fn measure(&mut self, walk: &mut Walk<'_>, lengths: &[f64]) {
         for round in 0..3 {
             let direction: Vec<f64> = (0..walk.x.len())
                 .map(|j| {
                     let step = PROBE
                         * 7_f64.powi(round as i32)
                         * scrambled_sign(j, round)
-                        * walk.x[j].abs().max(walk.scale[j]);
+                        * lengths[j].abs();
                     [step, -step]
                         .into_iter()
                         .find(|step| {

@@ -133,3 +133,18 @@ fn every_backend_reaches_the_same_constrained_optimum() {
         );
     }
 }
+
+/// Only rounding ever meets this constraint, and the penalty that it takes hides the objective.
+#[test]
+fn a_constraint_that_holds_only_in_the_limit_is_not_converged() {
+    let (problem, start) = parse(
+        "[variables]\nx = 1\n[[term]]\nloss = 'squared'\nexpr = 'x'\n[[constraint]]\nexpr = 'tanh(x)'\nequals = 1",
+    );
+    for method in proxlin::Method::all() {
+        let solution = proxlin::Solver::new()
+            .method(method)
+            .solve(&problem, &start)
+            .unwrap();
+        assert_ne!(solution.status, Status::Converged, "{method}: {solution:?}");
+    }
+}

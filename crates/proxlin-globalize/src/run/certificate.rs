@@ -9,6 +9,9 @@ use super::{Run, Visit};
 use crate::rounding::{Rounding, row_reach};
 use proxlin_subproblem::{Accuracy, Norm, Step};
 
+/// The growth of a variable past which its rounding is suspect.
+const RUNAWAY: f64 = 1e8;
+
 impl Run<'_> {
     pub(super) fn estimate_rounding(&mut self) {
         if self.visit.rounding.is_none() {
@@ -26,7 +29,15 @@ impl Run<'_> {
         if (self.stationarity(true, threshold) > threshold || !self.is_feasible())
             && let Some(rounding) = &mut self.visit.rounding
         {
-            rounding.measure(&mut self.walk);
+            let (own, scale) = (self.walk.x.clone(), self.walk.scale.clone());
+            rounding.measure(&mut self.walk, &own);
+            // Near zero a variable's own size is too short a probe. Its scale may be so long that
+            // real changes of c look like noise.
+            let mut wider = rounding.clone();
+            wider.measure(&mut self.walk, &scale);
+            if wider.value <= 1e-10 * self.first_size {
+                *rounding = wider;
+            }
             self.measured_noise = rounding.value;
         }
     }
@@ -44,6 +55,27 @@ impl Run<'_> {
                 .rounding
                 .as_ref()
                 .map_or(0.0, |rounding| rounding.value)
+    }
+
+    /// Whether a variable or the penalty has run so far that rounding now hides a good part of f.
+    /// Rounding then excuses nothing.
+    pub(super) fn is_swamped(&self, threshold: f64) -> bool {
+        let excused = self
+            .visit
+            .stationarity
+            .map_or(threshold, |(bound, _)| bound.max(threshold));
+        let visible = (10.0 * self.settings.tolerance).max(1e-4) * self.visit.size;
+        let has_run_away = || {
+            self.walk
+                .x
+                .iter()
+                .zip(&self.scaling.first)
+                .any(|(x, first)| x.abs() > RUNAWAY * first)
+        };
+        // From a tiny start, a variable may well grow that much on its way to an exact fit.
+        excused > visible
+            && (self.penalty.rise() > 100.0 && visible > 0.0
+                || excused > 1e-10 * self.first_size && has_run_away())
     }
 
     pub(super) fn is_feasible(&mut self) -> bool {

@@ -170,6 +170,13 @@ impl Run<'_> {
             self.restart_endgame();
             return Ok(Verdict::Again);
         }
+        if feasible && self.is_swamped(threshold) {
+            return if stuck {
+                self.when_stuck(threshold)
+            } else {
+                Ok(Verdict::Try)
+            };
+        }
         if feasible {
             self.keep_certified();
         }
