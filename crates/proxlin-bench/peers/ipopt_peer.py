@@ -126,7 +126,7 @@ def solve(path: Path, tolerance: float, limit: float) -> Table:
     }
     # Relaxed bounds would let each slack go negative, and spoil the objective.
     ipopt = {"tol": tolerance, "bound_relax_factor": 0.0, "max_wall_time": limit}
-    options = {
+    options: Table = {
         "ipopt": ipopt | {"print_level": 0, "sb": "yes"},
         "print_time": False,
         "show_eval_warnings": False,
