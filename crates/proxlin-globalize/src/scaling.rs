@@ -228,6 +228,13 @@ impl Scaling {
         }
     }
 
+    /// Whether some entry of `x` is more than `factor` times its first unit.
+    pub fn has_grown(&self, x: &[f64], factor: f64) -> bool {
+        x.iter()
+            .zip(&self.first)
+            .any(|(x, first)| x.abs() > factor * first)
+    }
+
     pub fn is_automatic(&self) -> bool {
         self.automatic
     }

@@ -206,6 +206,7 @@ impl<'a> Subproblem<'a> {
 
     /// Solves with `backend`, and trusts none of its numbers: the model value is computed from
     /// the direction, unless the backend has just had that done.
+    #[doc(hidden)]
     pub fn solve_with(
         &self,
         backend: &mut dyn Backend,

@@ -65,17 +65,12 @@ impl Run<'_> {
             .stationarity
             .map_or(threshold, |(bound, _)| bound.max(threshold));
         let visible = (10.0 * self.settings.tolerance).max(1e-4) * self.visit.size;
-        let has_run_away = || {
-            self.walk
-                .x
-                .iter()
-                .zip(&self.scaling.first)
-                .any(|(x, first)| x.abs() > RUNAWAY * first)
-        };
+
         // From a tiny start, a variable may well grow that much on its way to an exact fit.
         excused > visible
             && (self.penalty.rise() > 100.0 && visible > 0.0
-                || excused > 1e-10 * self.first_size && has_run_away())
+                || excused > 1e-10 * self.first_size
+                    && self.scaling.has_grown(&self.walk.x, RUNAWAY))
     }
 
     pub(super) fn is_feasible(&mut self) -> bool {

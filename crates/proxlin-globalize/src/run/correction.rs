@@ -16,20 +16,12 @@ impl Run<'_> {
         let plain_ratio = ratio;
         self.spare.clone_from(&self.step);
         for _ in 0..MOST_CORRECTIONS {
-            let (x, c, change) = (
-                self.walk.trial_x.clone(),
-                self.walk.trial_c.clone(),
-                self.walk.trial_change,
-            );
+            let pairs = self.walk.trial_c.iter().zip(&self.spare.image);
             self.shifted.clear();
-            self.shifted
-                .extend(c.iter().zip(&self.spare.image).map(|(c, image)| c - image));
+            self.shifted.extend(pairs.map(|(c, image)| c - image));
             self.solve_convex(true);
             self.apply_true_curvature(true);
-            if !self.is_modest_correction()
-                || self.walk.try_step(&self.spare.direction, 1.0) >= change
-            {
-                (self.walk.trial_x, self.walk.trial_c, self.walk.trial_change) = (x, c, change);
+            if !self.is_modest_correction() || !self.walk.try_rival(&self.spare.direction, 0.0) {
                 break;
             }
             self.uncorrected_ratio = Some(plain_ratio);
@@ -48,13 +40,7 @@ impl Run<'_> {
         let Some(leap) = self.leap.take().filter(|_| self.settings.corrections) else {
             return ratio;
         };
-        let (x, c, change) = (
-            self.walk.trial_x.clone(),
-            self.walk.trial_c.clone(),
-            self.walk.trial_change,
-        );
-        if self.walk.try_step(&leap, 1.0) - self.noise_allowance() >= change {
-            (self.walk.trial_x, self.walk.trial_c, self.walk.trial_change) = (x, c, change);
+        if !self.walk.try_rival(&leap, self.noise_allowance()) {
             return ratio;
         }
         self.uncorrected_ratio.get_or_insert(ratio);

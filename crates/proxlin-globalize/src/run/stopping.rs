@@ -82,12 +82,7 @@ impl Run<'_> {
 
     pub(super) fn check_divergence(&mut self, previous_objective: f64) -> Result<(), Status> {
         let fall = self.visit.objective - self.first_objective;
-        let escaped = self
-            .walk
-            .x
-            .iter()
-            .zip(&self.scaling.first)
-            .any(|(x, first)| x.abs() > 1e100 * first);
+        let escaped = self.scaling.has_grown(&self.walk.x, 1e100);
         // Like −log x, an objective may fall too slowly to get far before x overflows.
         let still_falling =
             self.visit.objective < 0.0 && self.visit.objective - previous_objective < 1e-4 * fall;

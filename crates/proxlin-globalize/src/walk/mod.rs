@@ -127,6 +127,21 @@ impl<'p> Walk<'p> {
         self.trial_change
     }
 
+    /// Makes x + d the trial point unless that is worse than the present one by `margin` or more.
+    /// Returns whether it did.
+    pub fn try_rival(&mut self, direction: &[f64], margin: f64) -> bool {
+        let (x, c, change) = (
+            self.trial_x.clone(),
+            self.trial_c.clone(),
+            self.trial_change,
+        );
+        if self.try_step(direction, 1.0) - margin >= change {
+            (self.trial_x, self.trial_c, self.trial_change) = (x, c, change);
+            return false;
+        }
+        true
+    }
+
     /// The change in c, right after a trial step that was defined.
     pub fn trial_image(&self) -> &[f64] {
         &self.image

@@ -104,25 +104,17 @@ impl Model {
 
     /// How far a point with this image is beyond a wall, as a share of how far it could be.
     pub fn breach(&self, image: &[f64]) -> f64 {
-        let mut reach = vec![0.0; self.matrix.rows - self.loss_rows()];
-        self.layout
-            .extras
-            .iter()
-            .zip(&mut reach)
-            .for_each(|(extra, reach)| {
-                *reach = self.layout.entries[extra.entries.clone()]
-                    .iter()
-                    .map(|entry| entry.1.abs())
-                    .sum()
-            });
-        let breaches = (self.loss_rows()..)
-            .zip(reach)
-            .map(|(i, reach)| (self.ramps.get(i), image[i], reach));
-        breaches
-            .filter(|(ramp, image, _)| ramp.forbids(ramp.offset + image))
-            .fold(0.0, |worst, (ramp, image, reach)| {
-                worst.max((ramp.offset + image).abs() / reach)
-            })
+        let mut worst = 0.0_f64;
+        for (i, extra) in (self.loss_rows()..).zip(&self.layout.extras) {
+            let ramp = self.ramps.get(i);
+            let residual = ramp.offset + image[i];
+            if ramp.forbids(residual) {
+                let entries = &self.layout.entries[extra.entries.clone()];
+                worst = worst
+                    .max(residual.abs() / entries.iter().map(|entry| entry.1.abs()).sum::<f64>());
+            }
+        }
+        worst
     }
 
     /// The duality gap that rounding in the gradient may leave at this answer.
