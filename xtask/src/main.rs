@@ -1,5 +1,6 @@
 //! The project's commands: `cargo xtask help` lists them.
 
+mod guard;
 mod tools;
 
 use std::process::{Command, ExitCode};
@@ -10,9 +11,11 @@ usage: cargo xtask COMMAND
   test [ARGS]    run every test with every backend
   bench [ARGS]   compare the backends and methods; with --peers or --scale, the large problems
   corpus DIR     solve a folder of problem files and compare with its reference.csv
+  cases DIR      run a folder of cases through the command and compare with its expected.toml
+  guard [--seal] check that no line of tests/release has changed; --seal freezes new ones
   cargo ARGS     run any cargo command with cmake provided
   lint-python    check the peers' script with ruff and mypy
-Add --help to bench or corpus for their options.";
+Add --help to bench, corpus or cases for their options.";
 
 const PEER_PACKAGES: [&str; 2] = ["casadi", "scipy"];
 
@@ -69,6 +72,10 @@ fn main() -> ExitCode {
         "test" => with_cmake(&["test", "--workspace", "--all-features"], rest),
         "cargo" => with_cmake(&[], rest),
         name @ ("bench" | "corpus") => harness(name, rest),
+        "cases" => run(cargo()
+            .args(["run", "--quiet", "--package", "proxlin-cases", "--"])
+            .args(rest)),
+        "guard" => guard::check(rest == ["--seal"]),
         "lint-python" => lint_python(),
         "help" | "--help" | "-h" => {
             println!("{USAGE}");
