@@ -1,6 +1,6 @@
 //! Why a formula or a problem file was refused, and where.
 
-use crate::table::TableError;
+use proxlin_data::TableError;
 use std::fmt;
 use std::ops::Range;
 use std::path::PathBuf;

@@ -3,9 +3,9 @@
 use crate::error::{alternatives, shorten};
 use crate::graph::{Graph, Id, MAX_WORK, Node};
 use crate::map::{FormulaMap, Output};
-use crate::table::Table;
 use crate::tape::Data;
 use crate::{Error, syntax};
+use proxlin_data::Table;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};

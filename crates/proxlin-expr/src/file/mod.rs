@@ -4,11 +4,11 @@ mod document;
 mod functions;
 mod sections;
 
-use crate::table::{TableError, decode_text};
 use crate::{Compiler, Error, Formula, Formulas};
 use document::{Item, Source};
 use proxlin_core::Problem;
 use proxlin_core::convex::{Sum, Weighted};
+use proxlin_data::{TableError, decode_text};
 use sections::Variables;
 use std::io::Read;
 use std::iter::repeat_n;

@@ -2,8 +2,8 @@
 
 use super::document::Item;
 use crate::error::shorten;
-use crate::table::{ReadOptions, Table};
 use crate::{Error, Formula, Formulas};
+use proxlin_data::{ReadOptions, Table};
 use std::path::{Path, PathBuf};
 
 #[derive(Default)]
@@ -55,7 +55,7 @@ pub fn data(section: Item<'_>) -> Result<(PathBuf, Table), Error> {
         .join(file.text()?);
     match Table::read(&path, &options) {
         Ok(table) => Ok((path, table)),
-        Err(cause @ crate::table::TableError::Io(_)) => {
+        Err(cause @ proxlin_data::TableError::Io(_)) => {
             Err(file.error(Error::Unreadable { path, cause }))
         }
         Err(cause) => Err(Error::Unreadable { path, cause }),

@@ -1,19 +1,4 @@
-//! Data files as people save them.
-//!
-//! The reader detects the encoding, the delimiter, the header and the decimal mark. Where a
-//! file has more than one reading it stops and names the line and the option that settles it.
-//!
-//! ```
-//! use proxlin_expr::table::{ReadOptions, Table};
-//!
-//! let file = "Run 7\n\nZeit (s);Höhe (m);Notiz\n0,5;1,25;gut\n1,0;2,5;\n";
-//! let table = Table::from_bytes(file, &ReadOptions::new())?;
-//! let height = table.find("Höhe")?.expect("the header has it");
-//! let selection = table.select(&[height])?;
-//! assert_eq!(selection.columns, [[1.25, 2.5]]);
-//! assert_eq!(selection.lines, [4, 5]);
-//! # Ok::<(), proxlin_expr::table::TableError>(())
-//! ```
+#![doc = include_str!("../README.md")]
 
 mod decode;
 mod error;
@@ -46,7 +31,8 @@ pub const MAX_BYTES: u64 = 2 << 30;
 pub const MAX_COLUMNS: usize = 100_000;
 
 /// The text of a file in any encoding that the reader detects.
-pub(crate) fn decode_text(bytes: Vec<u8>) -> Result<String, TableError> {
+#[doc(hidden)]
+pub fn decode_text(bytes: Vec<u8>) -> Result<String, TableError> {
     Ok(decode::decode(bytes, None)?.text)
 }
 
