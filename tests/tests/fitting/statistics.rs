@@ -1,5 +1,6 @@
+use proxlin::SparseMatrix;
 use proxlin::prelude::*;
-use proxlin::statistics::{Estimator, Statistics, StatisticsError, Uncertainty};
+use proxlin::statistics::{Estimation, Estimator, Statistics, StatisticsError, Uncertainty};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use rand_distr::StandardNormal;
 
@@ -173,4 +174,148 @@ fn the_sandwich_has_the_asymptotic_variances() {
             assert!((ratio - 1.0).abs() < 0.1, "{ratio}");
         }
     }
+}
+
+/// Residuals A·x − y with this sparse A.
+fn affine(matrix: SparseMatrix, y: Vec<f64>) -> FnMap<'static> {
+    let rows = matrix.clone();
+    FnMap::new(matrix.columns(), matrix.rows(), move |x, c| {
+        (0..c.len()).for_each(|i| c[i] = rows.row_dot(i, x) - y[i])
+    })
+    .with_sparse_jacobian(matrix, |_, _| ())
+}
+
+/// On a ring of n measured differences, the variance between points k apart is k(n − k)/n.
+#[test]
+fn chosen_variables_of_a_large_sparse_problem_have_errors() {
+    let n = 20_000;
+    // One more variable has three readings of its own.
+    let ring = (0..n).flat_map(|i| [(i, i, -1.0), (i, (i + 1) % n, 1.0)]);
+    let entries = ring.chain((n..n + 3).map(|i| (i, n, 1.0)));
+    let matrix = SparseMatrix::from_triplets(n + 3, n + 1, entries).unwrap();
+    let floating = Problem::new(affine(matrix, vec![0.0; n + 3]), Squared);
+    let mut limits = vec![INFINITY; n + 1];
+    limits[0] = 0.0;
+    let held = (floating.clone()).bounds(limits.iter().map(|x| -x).collect::<Vec<_>>(), &limits);
+    let estimation = Estimation::new(Estimator::KnownErrors).variables([n, 5_000, 0, 10_000]);
+    let x = vec![0.0; n + 1];
+
+    let statistics = estimation.at(&held, &x).unwrap();
+    assert_near(
+        statistics.covariance(5_000, 5_000).map(|c| c / 3_750.0),
+        1.0,
+    );
+    assert_near(
+        statistics.covariance(5_000, 10_000).map(|c| c / 2_500.0),
+        1.0,
+    );
+    assert_eq!(
+        statistics.parameters[..2],
+        [Uncertainty::Fixed, Uncertainty::NotChosen]
+    );
+    assert_eq!(
+        (statistics.degrees_of_freedom, statistics.covariance(1, 1)),
+        (3, None)
+    );
+
+    let statistics = estimation.at(&floating, &x).unwrap();
+    assert_eq!(statistics.parameters[5_000], Uncertainty::Unidentifiable);
+    assert_eq!(statistics.degrees_of_freedom, 3);
+    assert_near(statistics.covariance(n, n), 1.0 / 3.0);
+
+    let all = Statistics::new(&held, &x, Estimator::KnownErrors);
+    assert!(matches!(all, Err(StatisticsError::Unsupported(_))));
+    let beyond = estimation.variables([n + 1]).at(&held, &x);
+    assert!(matches!(beyond, Err(StatisticsError::Invalid(_))));
+}
+
+#[test]
+fn the_sparse_and_the_dense_estimates_agree() {
+    let (m, n, mut random) = (3_000, 120, StdRng::seed_from_u64(2));
+    let mut normal = || random.sample::<f64, _>(StandardNormal);
+    let places = (0..m).flat_map(|i| [(i, i % n), (i, (7 * i + i / n + 1) % n)]);
+    let entries: Vec<_> = places.map(|(i, j)| (i, j, normal())).collect();
+    let matrix = SparseMatrix::from_triplets(m, n, entries).unwrap();
+    let y: Vec<f64> = (0..m).map(|_| normal()).collect();
+    let losses: [(Box<dyn ConvexFunction>, _); 2] = [
+        (Box::new(Squared), Estimator::LeastSquares),
+        (Box::new(Huber::new(1.0).unwrap()), Estimator::Sandwich),
+    ];
+    for (loss, estimator) in losses {
+        let problem = Problem::new(affine(matrix.clone(), y.clone()), loss);
+        let x = Solver::new().solve(&problem, &vec![1.0; n]).unwrap().x;
+        let all = Statistics::new(&problem, &x, estimator).unwrap();
+        let chosen = Estimation::new(estimator)
+            .variables([3, 22])
+            .at(&problem, &x)
+            .unwrap();
+        let mut gradient = vec![0.0; n];
+        (gradient[3], gradient[22]) = (1.0, -2.0);
+        assert_near(chosen.covariance(3, 22), all.covariance(3, 22).unwrap());
+        assert_near(
+            chosen.standard_error_of(&gradient),
+            all.standard_error_of(&gradient).unwrap(),
+        );
+    }
+}
+
+#[test]
+fn errors_of_a_line_far_from_the_origin_keep_their_digits() {
+    let entries = (0..4).flat_map(|i| [(i, 0, 1.0), (i, 1, 1e9 + i as f64)]);
+    let matrix = SparseMatrix::from_triplets(4, 2, entries).unwrap();
+    let problem = Problem::new(affine(matrix, OBSERVED.to_vec()), Squared);
+    let statistics = Statistics::new(&problem, &[0.0, 0.0], Estimator::KnownErrors).unwrap();
+    let at_centre = statistics.standard_error_of(&[1.0, 1e9 + 1.5]).unwrap();
+    assert!((at_centre - 0.5).abs() < 1e-5, "{at_centre}");
+}
+
+/// The median of rounded readings is a whole number, wherever the truth lies between two.
+#[test]
+fn intervals_from_rounded_readings_cover_the_truth() {
+    let mut random = StdRng::seed_from_u64(4);
+    let bootstrap = Estimator::Bootstrap {
+        samples: 60,
+        seed: 0,
+    };
+    for (rows, estimator) in [(60, bootstrap), (2_000, Estimator::Sandwich)] {
+        for truth in [20.0, 20.2, 20.4] {
+            let y: Vec<f64> = (0..rows)
+                .map(|_| (truth + 0.7 * random.sample::<f64, _>(StandardNormal)).round())
+                .collect();
+            let fit = proxlin::curve_fit(|_: f64, p| p[0], &y, &y, &[1.0], L1).unwrap();
+            let statistics = Statistics::new(&fit.problem, &fit.solution.x, estimator).unwrap();
+            let error = statistics.standard_errors()[0].unwrap();
+            assert!(
+                (fit.solution.x[0] - truth).abs() < 2.0 * error && error < 0.5,
+                "{error}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_bootstrap_that_is_ended_says_how_far_it_got() {
+    use std::sync::atomic::{AtomicUsize, Ordering};
+    let problem = Problem::new(line(), L1);
+    let ended_after = |most: usize| {
+        let calls = AtomicUsize::new(0);
+        Estimation::new(Estimator::Bootstrap {
+            samples: 100_000,
+            seed: 0,
+        })
+        .until(&|| calls.fetch_add(1, Ordering::Relaxed) >= most)
+        .at(&problem, &[1.0, 4.0 / 3.0])
+    };
+    assert!(matches!(
+        ended_after(0),
+        Err(StatisticsError::Stopped { refits: 0, .. })
+    ));
+    let estimator = ended_after(1_000).unwrap().estimator;
+    assert!(matches!(
+        estimator,
+        Estimator::Bootstrap {
+            samples: 30..1_000,
+            ..
+        }
+    ));
 }

@@ -1,53 +1,88 @@
 //! The bootstrap with random weights. Each refit multiplies every residual's loss by a standard
 //! exponential number. Unlike resampling this drops no row, so small fits stay determined.
+//!
+//! Tied readings are spread over their step in each refit, since the values behind them differ.
+//! All are also shifted together, since the fit sticks to a reading while the truth lies between.
 
-use super::StatisticsError;
+use super::estimation::Evidence;
+use super::{Estimation, Spread, StatisticsError};
 use crate::form::{Atom, Form, Plq};
-use crate::{DenseMatrix, Error, InvalidInput, Linearization, Problem, Solver, Status};
+use crate::{DenseMatrix, Error, InvalidInput, Problem, Solver, Status};
 use proxlin_core::kernels::axpy;
+use proxlin_linalg::triangularize;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
+use std::ops::ControlFlow;
 
 /// The share of refits that must converge.
 const QUORUM: f64 = 0.9;
+/// A bootstrap that is ended early needs this many refits, for errors within about a quarter.
+const FEWEST_SAMPLES: usize = 30;
 
-pub(super) fn covariance(
-    solver: &Solver,
-    problem: &Problem<'_>,
-    model: &Linearization,
-    pieces: &[Plq],
-    free: &[usize],
-    (samples, seed): (usize, u64),
-) -> Result<DenseMatrix, StatisticsError> {
-    InvalidInput::check_parameter(
-        "the number of samples",
-        samples as f64,
-        (2..=10_000_000).contains(&samples),
-        "between 2 and 10 million",
-    )?;
-    let regularizer = with_others_held(model, free)?;
-    let mut random = StdRng::seed_from_u64(seed);
-    let seeds: Vec<u64> = (0..samples).map(|_| random.random()).collect();
-    let refits = solver.solve_each(&seeds, |solver, &seed| -> Result<Option<Vec<f64>>, Error> {
-        let refit =
-            Problem::new(problem.map(), reweighted(pieces, seed)?).regularizer(regularizer.clone());
-        let solution = solver.solve(&refit, &model.point)?;
-        Ok((solution.status == Status::Converged)
-            .then(|| free.iter().map(|&j| solution.x[j]).collect()))
-    });
-    let refits: Vec<Vec<f64>> = refits
-        .into_iter()
-        .filter_map(Result::transpose)
-        .collect::<Result<_, _>>()?;
-    if (refits.len() as f64) < QUORUM * samples as f64 {
-        return Err(StatisticsError::Unstable {
-            converged: refits.len(),
-            samples,
-        });
-    }
-    Ok(sample_covariance(&refits, free.len()))
+enum Refit {
+    Converged(Vec<f64>),
+    Failed,
+    Stopped,
 }
 
-fn with_others_held(model: &Linearization, free: &[usize]) -> Result<Form, InvalidInput> {
+/// The spread of the wanted variables. Lowers `samples` to the refits that were made.
+pub(super) fn spread(
+    estimation: &Estimation<'_>,
+    evidence: &Evidence<'_>,
+    samples: &mut usize,
+    seed: u64,
+) -> Result<Spread, StatisticsError> {
+    let asked = *samples;
+    InvalidInput::check_parameter(
+        "the number of samples",
+        asked as f64,
+        (2..=10_000_000).contains(&asked),
+        "between 2 and 10 million",
+    )?;
+    let regularizer = with_others_held(evidence)?;
+    let refit = |solver: &Solver, &seed: &u64| -> Result<Refit, Error> {
+        if (estimation.stop)() {
+            return Ok(Refit::Stopped);
+        }
+        let problem = Problem::new(evidence.problem.map(), reweighted(evidence, seed)?)
+            .regularizer(regularizer.clone());
+        let solution = solver.solve_observed(&problem, &evidence.model.point, |_, _| {
+            if (estimation.stop)() {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
+        })?;
+        Ok(match solution.status {
+            Status::Converged => {
+                Refit::Converged(evidence.wanted.iter().map(|&j| solution.x[j]).collect())
+            }
+            Status::Interrupted => Refit::Stopped,
+            _ => Refit::Failed,
+        })
+    };
+    let mut random = StdRng::seed_from_u64(seed);
+    let seeds: Vec<u64> = (0..asked).map(|_| random.random()).collect();
+    let mut points = Vec::new();
+    for refit in estimation.solver.solve_each(&seeds, refit) {
+        match refit? {
+            Refit::Converged(point) => points.push(point),
+            Refit::Failed => {}
+            Refit::Stopped => *samples -= 1,
+        }
+    }
+    if *samples < asked.min(FEWEST_SAMPLES) {
+        return Err(StatisticsError::Stopped { refits: *samples });
+    }
+    if (points.len() as f64) < QUORUM * *samples as f64 {
+        return Err(StatisticsError::Unstable {
+            converged: points.len(),
+            samples: *samples,
+        });
+    }
+    Ok(Spread::Root(sample_root(&points, evidence.wanted.len())))
+}
+
+fn with_others_held(Evidence { model, free, .. }: &Evidence<'_>) -> Result<Form, InvalidInput> {
     let mut holds: Vec<Plq> = model.point.iter().map(|&x| Plq::interval(x, x)).collect();
     free.iter().for_each(|&j| holds[j] = Plq::kink(0.0, 0.0));
     let mut regularizer = model.regularizer.clone();
@@ -55,32 +90,33 @@ fn with_others_held(model: &Linearization, free: &[usize]) -> Result<Form, Inval
     Ok(regularizer)
 }
 
-fn reweighted(pieces: &[Plq], seed: u64) -> Result<Form, InvalidInput> {
+fn reweighted(evidence: &Evidence<'_>, seed: u64) -> Result<Form, InvalidInput> {
     let mut random = StdRng::seed_from_u64(seed);
-    let weighted = pieces
-        .iter()
-        .map(|piece| piece.scaled(-(1.0 - random.random::<f64>()).ln()));
-    Form::single(pieces.len(), Atom::Each(weighted.collect()))
+    let mut pieces: Vec<Plq> = (evidence.losses.iter())
+        .map(|piece| piece.scaled(-(1.0 - random.random::<f64>()).ln()))
+        .collect();
+    if evidence.step > 0.0 {
+        let mut within_step = || evidence.step * (random.random::<f64>() - 0.5);
+        let common = within_step();
+        for piece in &mut pieces {
+            let shift = common + within_step();
+            *piece = piece.flat_on(piece.lower + shift, piece.upper + shift);
+        }
+    }
+    Form::single(pieces.len(), Atom::Each(pieces.into()))
 }
 
-fn sample_covariance(points: &[Vec<f64>], n: usize) -> DenseMatrix {
+/// A triangular L with L·Lᵀ as the sample covariance of `points` with `n` coordinates.
+fn sample_root(points: &[Vec<f64>], n: usize) -> DenseMatrix {
     let count = points.len() as f64;
     let mut mean = vec![0.0; n];
-    points
-        .iter()
-        .for_each(|point| axpy(1.0 / count, point, &mut mean));
-    let mut covariance = DenseMatrix::zeros(n, n);
-    for point in points {
-        let spread: Vec<f64> = (point.iter().zip(&mean))
-            .map(|(x, mean)| (x - mean) / (count - 1.0).sqrt())
-            .collect();
-        add_outer_product(&mut covariance, &spread);
-    }
-    covariance
-}
-
-pub(super) fn add_outer_product(matrix: &mut DenseMatrix, vector: &[f64]) {
-    for (k, &entry) in vector.iter().enumerate() {
-        axpy(entry, vector, matrix.column_mut(k));
-    }
+    (points.iter()).for_each(|point| axpy(1.0 / count, point, &mut mean));
+    let spread = |i: usize, j: usize| (points[i][j] - mean[j]) / (count - 1.0).sqrt();
+    let mut upper = vec![0.0; n * n];
+    triangularize(
+        n,
+        &mut upper,
+        DenseMatrix::from_fn(points.len(), n, spread).values_mut(),
+    );
+    DenseMatrix::from_fn(n, n, |j, k| upper[j * n + k])
 }

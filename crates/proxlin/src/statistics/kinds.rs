@@ -59,6 +59,8 @@ pub enum Uncertainty {
     Unidentifiable,
     /// No residual is left over to estimate the noise.
     TooFewData,
+    /// It is not among the [chosen variables](super::Estimation::variables).
+    NotChosen,
 }
 
 impl Uncertainty {
@@ -80,6 +82,7 @@ impl fmt::Display for Uncertainty {
             Self::AtKink => f.pad("at a kink of the regularizer"),
             Self::Unidentifiable => f.pad("not identifiable"),
             Self::TooFewData => f.pad("too few data"),
+            Self::NotChosen => f.pad("not chosen"),
         }
     }
 }
@@ -107,5 +110,12 @@ pub enum StatisticsError {
         converged: usize,
         /// All refits.
         samples: usize,
+    },
+    /// The bootstrap was [ended](super::Estimation::until) too early.
+    #[error("the bootstrap was ended after {refits} refits, which are too few")]
+    #[non_exhaustive]
+    Stopped {
+        /// The refits that were made.
+        refits: usize,
     },
 }

@@ -15,13 +15,19 @@
 
 mod bootstrap;
 mod design;
+mod estimation;
 mod kinds;
 mod sandwich;
+mod sparse;
+mod support;
+mod ties;
 
-use crate::form::{Atom, Form, Plq};
-use crate::{Problem, Solver};
-use design::Design;
+use crate::{DenseMatrix, Problem, Solver};
+pub use estimation::Estimation;
 pub use kinds::{Estimator, StatisticsError, Uncertainty};
+use proxlin_core::kernels::{dot, norm2};
+#[doc(hidden)]
+pub use {design::Design, support::RowLosses, ties::Ties};
 
 /// The standard errors, covariances and correlations of a fit.
 #[derive(Clone, Debug, PartialEq)]
@@ -34,20 +40,41 @@ pub struct Statistics {
     pub parameters: Vec<Uncertainty>,
     /// The number of residuals less the number of independent free parameters.
     pub degrees_of_freedom: usize,
-    /// One row per parameter; `None` where either parameter has no standard error.
+    /// One row per chosen parameter; `None` where either parameter has no standard error.
     covariances: Vec<Vec<Option<f64>>>,
+    /// The chosen parameters in rising order, unless all were.
+    #[cfg_attr(
+        feature = "serde",
+        serde(default, skip_serializing_if = "Option::is_none")
+    )]
+    chosen: Option<Vec<usize>>,
+    /// Vectors whose outer products add up to the covariances, if such are known. Sums of nearly
+    /// opposite terms keep twice as many digits with these.
+    #[cfg_attr(
+        feature = "serde",
+        serde(default, skip_serializing_if = "Vec::is_empty")
+    )]
+    roots: Vec<Vec<f64>>,
+}
+
+/// The covariance of some variables.
+enum Spread {
+    /// A matrix L with L·Lᵀ as the covariance.
+    Root(DenseMatrix),
+    Covariance(DenseMatrix),
 }
 
 impl Statistics {
     /// The statistics at `x`, which should be a converged solution of `problem`.
     ///
-    /// Parameters that are fixed, at a bound or at a kink are held there.
+    /// Parameters that are fixed, at a bound or at a kink are held there. [`Estimation`] has more
+    /// options.
     pub fn new(
         problem: &Problem<'_>,
         x: &[f64],
         estimator: Estimator,
     ) -> Result<Self, StatisticsError> {
-        Self::with_solver(&Solver::new(), problem, x, estimator)
+        Estimation::new(estimator).at(problem, x)
     }
 
     /// Like [`Self::new`], with the solver and threads that the bootstrap uses for its refits.
@@ -57,73 +84,8 @@ impl Statistics {
         x: &[f64],
         estimator: Estimator,
     ) -> Result<Self, StatisticsError> {
-        let pieces = row_pieces(&problem.loss_form()?)?;
-        check_supported(problem, &pieces, estimator)?;
-        let model = problem.linearize(x)?;
-        let held: Vec<_> = (0..x.len())
-            .map(|j| why_held(&model.regularizer, j, x[j]))
-            .collect();
-        let free: Vec<usize> = (0..x.len()).filter(|&j| held[j].is_none()).collect();
-        let design = Design::new(
-            &model.jacobian,
-            &pieces,
-            &free,
-            problem.map().jacobian_accuracy(),
-        )?;
-        let degrees_of_freedom = pieces
-            .iter()
-            .filter(|piece| !piece.is_zero())
-            .count()
-            .saturating_sub(design.rank());
-        let covariance = match estimator {
-            Estimator::KnownErrors => Some(design.covariance(1.0)),
-            _ if degrees_of_freedom == 0 => None,
-            Estimator::LeastSquares => {
-                let squares: f64 = (pieces.iter().zip(&model.residuals))
-                    .map(|(piece, &c)| 2.0 * piece.value(c))
-                    .sum();
-                Some(design.covariance(squares / degrees_of_freedom as f64))
-            }
-            Estimator::Sandwich => Some(sandwich::covariance(&design, &model, &pieces, &free)?),
-            Estimator::Bootstrap { samples, seed } => Some(bootstrap::covariance(
-                solver,
-                problem,
-                &model,
-                &pieces,
-                &free,
-                (samples, seed),
-            )?),
-        };
-
-        let mut parameters: Vec<_> = held
-            .iter()
-            .map(|held| held.unwrap_or(Uncertainty::TooFewData))
-            .collect();
-        let mut covariances = vec![vec![None; x.len()]; x.len()];
-        let identified: Vec<bool> = (0..free.len()).map(|k| design.identifies(k)).collect();
-        for (k, &j) in free.iter().enumerate() {
-            match &covariance {
-                None if identified[k] => {}
-                Some(covariance) if identified[k] && covariance.column(k)[k].is_finite() => {
-                    parameters[j] = Uncertainty::StandardError(covariance.column(k)[k].sqrt());
-                    for (other, &i) in free
-                        .iter()
-                        .enumerate()
-                        .filter(|(other, _)| identified[*other])
-                    {
-                        covariances[j][i] =
-                            Some(covariance.column(k)[other]).filter(|entry| entry.is_finite());
-                    }
-                }
-                _ => parameters[j] = Uncertainty::Unidentifiable,
-            }
-        }
-        Ok(Self {
-            estimator,
-            parameters,
-            degrees_of_freedom,
-            covariances,
-        })
+        let estimation = Estimation::new(estimator).solver(solver.clone());
+        estimation.at(problem, x)
     }
 
     /// The standard error of each parameter that has one.
@@ -136,7 +98,7 @@ impl Statistics {
 
     /// The covariance of two parameters, if both have a standard error.
     pub fn covariance(&self, i: usize, j: usize) -> Option<f64> {
-        *self.covariances.get(i)?.get(j)?
+        *self.covariances.get(self.place(i)?)?.get(self.place(j)?)?
     }
 
     /// The correlation of two parameters, if both have a standard error above zero.
@@ -147,96 +109,85 @@ impl Statistics {
             .is_finite()
             .then(|| correlation.clamp(-1.0, 1.0))
     }
-}
 
-impl Estimator {
-    /// [`Self::LeastSquares`] where it applies. Else [`Self::Sandwich`] if there is no regularizer
-    /// and there are at least 10,000 residuals, and 500 per variable. Else a bootstrap of 200
-    /// samples with seed 0.
-    pub fn for_problem(problem: &Problem<'_>) -> Self {
-        let pieces = problem
-            .loss_form()
-            .ok()
-            .and_then(|loss| row_pieces(&loss).ok());
-        let applies = |estimator: Self| {
-            pieces
-                .as_ref()
-                .is_some_and(|pieces| check_supported(problem, pieces, estimator).is_ok())
-        };
-        let is_tall = problem.map().outputs() >= 10_000.max(500 * problem.map().inputs());
-        if applies(Self::LeastSquares) {
-            Self::LeastSquares
-        } else if is_tall && applies(Self::Sandwich) {
-            Self::Sandwich
+    /// The standard error of a function of the parameters with this gradient, to first order.
+    /// There is none if the function depends on a free parameter that has none.
+    pub fn standard_error_of(&self, gradient: &[f64]) -> Option<f64> {
+        if gradient.len() != self.parameters.len() {
+            return None;
+        }
+        let mut slopes = vec![0.0; self.covariances.len()];
+        for (j, &slope) in gradient
+            .iter()
+            .enumerate()
+            .filter(|(_, slope)| **slope != 0.0)
+        {
+            match self.parameters[j] {
+                Uncertainty::StandardError(_) => *slopes.get_mut(self.place(j)?)? = slope,
+                Uncertainty::Fixed | Uncertainty::AtBound | Uncertainty::AtKink => {}
+                _ => return None,
+            }
+        }
+        let error = if self.roots.is_empty() {
+            let image = |row: &Vec<Option<f64>>| -> f64 {
+                let entries = row.iter().zip(&slopes);
+                entries
+                    .map(|(entry, slope)| entry.unwrap_or(0.0) * slope)
+                    .sum()
+            };
+            let images: Vec<f64> = self.covariances.iter().map(image).collect();
+            dot(&images, &slopes).max(0.0).sqrt()
         } else {
-            Self::Bootstrap {
-                samples: 200,
-                seed: 0,
+            let part = |root: &Vec<f64>| root.iter().zip(&slopes).map(|(a, b)| a * b).sum();
+            norm2(&self.roots.iter().map(part).collect::<Vec<f64>>())
+        };
+        error.is_finite().then_some(error)
+    }
+
+    /// Where a parameter is among the chosen ones.
+    fn place(&self, parameter: usize) -> Option<usize> {
+        match &self.chosen {
+            Some(chosen) => chosen.binary_search(&parameter).ok(),
+            None => Some(parameter),
+        }
+    }
+
+    /// Enters the `spread` of the variables `wanted`, for those that are `identified`.
+    fn enter(&mut self, spread: &Spread, wanted: &[usize], identified: &[bool]) {
+        let covariance = spread.covariance();
+        let known: Vec<(usize, usize)> = (0..wanted.len())
+            .filter(|&k| identified[k] && covariance.column(k)[k].is_finite())
+            .filter_map(|k| Some((k, self.place(wanted[k])?)))
+            .collect();
+        (wanted.iter()).for_each(|&j| self.parameters[j] = Uncertainty::Unidentifiable);
+        for &(k, row) in &known {
+            let column = covariance.column(k);
+            self.parameters[wanted[k]] = Uncertainty::StandardError(column[k].sqrt());
+            for &(other, place) in &known {
+                self.covariances[row][place] = Some(column[other]).filter(|c| c.is_finite());
+            }
+        }
+        if let Spread::Root(root) = spread {
+            self.roots = vec![vec![0.0; self.covariances.len()]; root.columns()];
+            for (c, vector) in self.roots.iter_mut().enumerate() {
+                (known.iter()).for_each(|&(k, place)| vector[place] = root.column(c)[k]);
             }
         }
     }
 }
 
-/// The loss of each residual. A lone Euclidean norm has the minimizer of least squares.
-fn row_pieces(loss: &Form) -> Result<Vec<Plq>, StatisticsError> {
-    let mut pieces = vec![Plq::kink(0.0, 0.0); loss.dimension()];
-    for term in loss.terms() {
-        for (k, i) in term.entries.iter().enumerate() {
-            pieces[i] = match (term.atom.piece(k), &term.atom) {
-                (Some(piece), _) => *piece,
-                (None, Atom::Norm2(_)) if loss.terms().len() == 1 => Plq::quadratic(1.0),
-                _ => return Err(StatisticsError::Unsupported(term.atom.description())),
-            };
+impl Spread {
+    fn covariance(&self) -> DenseMatrix {
+        let root = match self {
+            Self::Covariance(covariance) => return covariance.clone(),
+            Self::Root(root) => root,
+        };
+        let mut covariance = DenseMatrix::zeros(root.rows(), root.rows());
+        for vector in (0..root.columns()).map(|c| root.column(c)) {
+            for (k, &entry) in vector.iter().enumerate() {
+                proxlin_core::kernels::axpy(entry, vector, covariance.column_mut(k));
+            }
         }
-    }
-    Ok(pieces)
-}
-
-fn check_supported(
-    problem: &Problem<'_>,
-    pieces: &[Plq],
-    estimator: Estimator,
-) -> Result<(), StatisticsError> {
-    let regularizer = problem.regularizer_form()?;
-    if !problem.constraint_blocks()?.is_empty() {
-        return Err(StatisticsError::Unsupported("constraints"));
-    }
-    if let Some(term) = regularizer.coupled_terms().next() {
-        return Err(StatisticsError::Unsupported(term.atom.description()));
-    }
-    let only_bounds = regularizer.terms().iter().all(|term| {
-        (0..term.entries.len()).all(|k| {
-            term.atom
-                .piece(k)
-                .is_some_and(|piece| piece.is_interval() || piece.is_zero())
-        })
-    });
-    if !only_bounds && problem.loss_form()?.coupled_terms().next().is_some() {
-        return Err(StatisticsError::Unsupported("a regularized Euclidean norm"));
-    }
-    let least_squares = only_bounds
-        && pieces
-            .iter()
-            .all(|piece| piece.is_quadratic() || piece.is_zero());
-    match estimator {
-        Estimator::Bootstrap { .. } => Ok(()),
-        Estimator::Sandwich if only_bounds => Ok(()),
-        Estimator::Sandwich => Err(StatisticsError::Unsupported(
-            "a regularizer, except by the bootstrap",
-        )),
-        _ if least_squares => Ok(()),
-        _ => Err(StatisticsError::NotLeastSquares),
-    }
-}
-
-fn why_held(regularizer: &Form, j: usize, x: f64) -> Option<Uncertainty> {
-    let scalar = regularizer.scalar(j);
-    let ((lower, upper), (left, right)) = (scalar.bounds(), scalar.slopes(x));
-    if lower == upper {
-        Some(Uncertainty::Fixed)
-    } else if x <= lower || x >= upper {
-        Some(Uncertainty::AtBound)
-    } else {
-        (left < right).then_some(Uncertainty::AtKink)
+        covariance
     }
 }

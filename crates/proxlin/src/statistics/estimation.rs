@@ -1,0 +1,257 @@
+//! From a problem and its solution to the statistics.
+
+use super::sandwich::Sandwich;
+use super::sparse::NormalMatrix;
+use super::support::{self, RowLosses};
+use super::{Design, Estimator, Spread, Statistics, StatisticsError, Ties, Uncertainty, bootstrap};
+use crate::{DenseMatrix, InvalidInput, Jacobian, Linearization, Problem, Solver, SparseMatrix};
+use std::fmt;
+
+/// The most variables whose covariances are kept: their number is the square of this.
+const MOST_VARIABLES: usize = 2_000;
+/// Up to this many variables the dense factorization is quick, and it keeps more digits.
+const ALWAYS_DENSE: usize = 100;
+
+/// An estimator with its options.
+///
+/// ```
+/// use proxlin::prelude::*;
+/// use proxlin::SparseMatrix;
+/// use proxlin::statistics::{Estimation, Estimator};
+///
+/// // A chain of 10,000 steps, each measured with a standard deviation of one.
+/// let n = 10_000;
+/// let entries = (0..n).map(|i| (i, i, 1.0)).chain((1..n).map(|i| (i, i - 1, -1.0)));
+/// let jacobian = SparseMatrix::from_triplets(n, n, entries)?;
+/// let steps = FnMap::new(n, n, |x, c| {
+///     (0..x.len()).for_each(|i| c[i] = x[i] - if i > 0 { x[i - 1] } else { 0.0 })
+/// });
+/// let problem = Problem::new(steps.with_sparse_jacobian(jacobian, |_, _| ()), Squared);
+/// let estimation = Estimation::new(Estimator::KnownErrors).variables([n - 1]);
+/// let statistics = estimation.at(&problem, &vec![0.0; n])?;
+/// assert!((statistics.standard_errors()[n - 1].unwrap() - 100.0).abs() < 1e-4);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct Estimation<'a> {
+    estimator: Estimator,
+    pub(super) solver: Solver,
+    variables: Option<Vec<usize>>,
+    resolution: Option<f64>,
+    pub(super) stop: &'a (dyn Fn() -> bool + Sync),
+}
+
+/// A problem at its solution, as the estimators see it.
+pub(super) struct Evidence<'a> {
+    pub problem: &'a Problem<'a>,
+    pub model: Linearization,
+    pub losses: RowLosses,
+    /// The variables that are not held, and those of them whose errors are asked for.
+    pub free: Vec<usize>,
+    pub wanted: Vec<usize>,
+    /// The step between readings if their residuals tie, and else zero.
+    pub step: f64,
+}
+
+enum Factor<'a> {
+    Dense(Design),
+    Sparse(&'a SparseMatrix, Box<NormalMatrix<'a>>),
+}
+
+impl<'a> Estimation<'a> {
+    /// The estimator on all variables, with the default solver.
+    pub fn new(estimator: Estimator) -> Self {
+        Self {
+            estimator,
+            solver: Solver::new(),
+            variables: None,
+            resolution: None,
+            stop: &|| false,
+        }
+    }
+
+    /// The solver and threads that the bootstrap uses for its refits.
+    pub fn solver(self, solver: Solver) -> Self {
+        Self { solver, ..self }
+    }
+
+    /// Gives errors and covariances for these variables only, with all others free to move. A
+    /// sparse Jacobian then stays sparse, whatever its size.
+    pub fn variables(mut self, variables: impl IntoIterator<Item = usize>) -> Self {
+        let mut variables: Vec<usize> = variables.into_iter().collect();
+        variables.sort_unstable();
+        variables.dedup();
+        self.variables = Some(variables);
+        self
+    }
+
+    /// The step between the readings, in the units of the residuals, in case many residuals tie
+    /// at a kink and the others do not show it.
+    #[doc(hidden)]
+    pub fn resolution(self, resolution: Option<f64>) -> Self {
+        Self { resolution, ..self }
+    }
+
+    /// Ends a bootstrap once `stop` returns true. The result's estimator then counts only the
+    /// refits that were made.
+    pub fn until(self, stop: &'a (dyn Fn() -> bool + Sync)) -> Self {
+        Self { stop, ..self }
+    }
+
+    /// The statistics at `x`, which should be a converged solution of `problem`.
+    pub fn at(&self, problem: &Problem<'_>, x: &[f64]) -> Result<Statistics, StatisticsError> {
+        let losses = RowLosses::new(&problem.loss_form()?)?;
+        support::check(problem, &losses, self.estimator)?;
+        let count = self.count_chosen(x.len())?;
+        let model = problem.linearize(x)?;
+        let held = (0..x.len()).map(|j| support::why_held(&model.regularizer, j, x[j]));
+        let mut parameters: Vec<_> = held
+            .map(|why| why.unwrap_or(Uncertainty::NotChosen))
+            .collect();
+        let is_free = |j: &usize| parameters[*j] == Uncertainty::NotChosen;
+        let free: Vec<usize> = (0..x.len()).filter(is_free).collect();
+        let ties = Ties::find(&model, &losses, free.len());
+        let evidence = Evidence {
+            wanted: (self.variables.iter().flatten().copied())
+                .chain(free.iter().copied().filter(|_| self.variables.is_none()))
+                .filter(is_free)
+                .collect(),
+            step: (ties.and_then(|ties| ties.step.or(self.resolution))).unwrap_or(0.0),
+            problem,
+            model,
+            losses,
+            free,
+        };
+        let mut factor = self.factor(&evidence)?;
+        let (rank, identified, plain) = factor.invert(&evidence);
+        let degrees_of_freedom = evidence.losses.counted().saturating_sub(rank);
+        let mut estimator = self.estimator;
+        let spread = match &mut estimator {
+            Estimator::KnownErrors => Some(plain),
+            _ if degrees_of_freedom == 0 => None,
+            Estimator::LeastSquares => {
+                Some(plain.times(evidence.squares() / degrees_of_freedom as f64))
+            }
+            Estimator::Sandwich => Some(factor.sandwich(&evidence)?),
+            Estimator::Bootstrap { samples, seed } => {
+                Some(bootstrap::spread(self, &evidence, samples, *seed)?)
+            }
+        };
+        for (&j, &identified) in evidence.wanted.iter().zip(&identified) {
+            parameters[j] = if identified {
+                Uncertainty::TooFewData
+            } else {
+                Uncertainty::Unidentifiable
+            };
+        }
+        let mut statistics = Statistics {
+            estimator,
+            parameters,
+            degrees_of_freedom,
+            covariances: vec![vec![None; count]; count],
+            chosen: self.variables.clone(),
+            roots: Vec::new(),
+        };
+        if let Some(spread) = spread {
+            statistics.enter(&spread, &evidence.wanted, &identified);
+        }
+        Ok(statistics)
+    }
+
+    fn count_chosen(&self, len: usize) -> Result<usize, StatisticsError> {
+        if let Some(&index) = self.variables.iter().flatten().find(|&&j| j >= len) {
+            let what = "the choice of variables";
+            return Err(InvalidInput::Index { what, index, len }.into());
+        }
+        match self.variables.as_ref().map_or(len, Vec::len) {
+            count @ ..=MOST_VARIABLES => Ok(count),
+            _ => Err(StatisticsError::Unsupported(
+                "more than 2,000 variables, unless fewer are chosen",
+            )),
+        }
+    }
+
+    fn factor<'e>(&self, evidence: &'e Evidence<'_>) -> Result<Factor<'e>, StatisticsError> {
+        let Evidence {
+            model,
+            losses,
+            free,
+            ..
+        } = evidence;
+        match &model.jacobian {
+            Jacobian::Sparse(matrix) if self.variables.is_some() && free.len() > ALWAYS_DENSE => {
+                let weights = (0..matrix.rows()).map(|row| losses.weight(row).powi(2));
+                let normal = NormalMatrix::new(matrix, weights.collect(), free)?;
+                Ok(Factor::Sparse(matrix, Box::new(normal)))
+            }
+            jacobian => {
+                let accuracy = evidence.problem.map().jacobian_accuracy();
+                Design::new(jacobian, losses, free, accuracy).map(Factor::Dense)
+            }
+        }
+    }
+}
+
+impl Factor<'_> {
+    /// The rank, which of the wanted variables are identified, and their part of (JᵀJ)⁻¹.
+    fn invert(&mut self, evidence: &Evidence<'_>) -> (usize, Vec<bool>, Spread) {
+        match self {
+            Self::Dense(design) => (
+                design.rank(),
+                evidence.places().map(|k| design.identifies(k)).collect(),
+                evidence.wanted_rows(&design.whitening()),
+            ),
+            Self::Sparse(_, normal) => {
+                let (identified, inverse) = normal.inverse(&evidence.wanted, None);
+                (normal.rank(), identified, Spread::Covariance(inverse))
+            }
+        }
+    }
+
+    fn sandwich(&self, evidence: &Evidence<'_>) -> Result<Spread, StatisticsError> {
+        let sandwich = Sandwich::new(evidence);
+        match self {
+            Self::Dense(design) => Ok(evidence.wanted_rows(&sandwich.root(design, evidence)?)),
+            Self::Sparse(matrix, _) => sandwich.sparse(matrix, evidence).map(Spread::Covariance),
+        }
+    }
+}
+
+impl Evidence<'_> {
+    fn squares(&self) -> f64 {
+        let rows = self.losses.iter().zip(&self.model.residuals);
+        rows.map(|(piece, &c)| 2.0 * piece.value(c)).sum()
+    }
+
+    /// Where each wanted variable is among the free ones.
+    fn places(&self) -> impl Iterator<Item = usize> {
+        (self.wanted.iter()).map(|&j| self.free.partition_point(|&other| other < j))
+    }
+
+    fn wanted_rows(&self, root: &DenseMatrix) -> Spread {
+        let places: Vec<usize> = self.places().collect();
+        let entry = |k: usize, c: usize| root.column(c)[places[k]];
+        Spread::Root(DenseMatrix::from_fn(places.len(), root.columns(), entry))
+    }
+}
+
+impl Spread {
+    fn times(mut self, variance: f64) -> Self {
+        let (matrix, factor) = match &mut self {
+            Self::Root(root) => (root, variance.sqrt()),
+            Self::Covariance(covariance) => (covariance, variance),
+        };
+        (matrix.values_mut().iter_mut()).for_each(|entry| *entry *= factor);
+        self
+    }
+}
+
+impl fmt::Debug for Estimation<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Estimation")
+            .field("estimator", &self.estimator)
+            .field("variables", &self.variables)
+            .finish_non_exhaustive()
+    }
+}
