@@ -3,8 +3,6 @@
 mod failure;
 mod fit;
 mod output;
-mod plot;
-mod report;
 mod run;
 mod solve;
 

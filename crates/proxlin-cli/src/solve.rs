@@ -1,10 +1,13 @@
 //! `proxlin solve`.
 
-use crate::output::{self, columns, figure, shorten};
-use crate::report::{self, DIGITS, fact, json};
-use crate::{Failure, run};
+use crate::run::{self, Monitor, interrupt};
+use crate::{Failure, output};
 use proxlin::{InvalidInput, Method, Solution, Status};
 use proxlin_expr::ProblemFile;
+use proxlin_fit::Event;
+use proxlin_fit::internal::json;
+use proxlin_fit::internal::solution::{self as report, DIGITS, fact};
+use proxlin_fit::internal::text::{columns, figure, shorten};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -26,22 +29,19 @@ pub fn run(arguments: &Arguments) -> Result<Status, Failure> {
         let _progress = run::Progress::start("reading", true);
         ProblemFile::read(&arguments.file).map_err(Failure::new)?
     };
-    report::print_notes(file.notes(), file.skipped_lines());
-    let solution = run::observed(
-        &solver,
-        file.problem(),
-        file.start(),
-        file.names(),
-        &arguments.run,
-    )
-    .map_err(|error| Failure::at(&place, error))?;
+    output::print_notes(file.notes(), file.skipped_lines());
+    let monitor = Monitor::start(&arguments.run, !file.constraint_names().is_empty());
+    interrupt::remember(file.start());
+    interrupt::listen(file.names());
+    let solution = solver
+        .solve_observed(file.problem(), file.start(), |step, x| {
+            monitor.see(Event::Step(step, x))
+        })
+        .map_err(|error| Failure::at(&place, error))?;
+    drop(monitor);
     if arguments.run.json {
-        json::print(&json::solution(
-            &solution,
-            file.names(),
-            method,
-            file.skipped_lines(),
-        ))?;
+        let json = json::solution(&solution, file.names(), method, file.skipped_lines());
+        output::print(&format!("{json:#}\n"))?;
     } else {
         output::print(
             &text(&file, &solution, method).map_err(|error| Failure::at(&place, error))?,

@@ -13,10 +13,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 /// A parsed formula. It belongs to the [`Formulas`] that made it.
 #[derive(Clone, Debug)]
 pub struct Formula {
-    owner: u64,
-    root: Id,
-    has_rows: bool,
-    text: Arc<str>,
+    pub(crate) owner: u64,
+    pub(crate) root: Id,
+    pub(crate) has_rows: bool,
+    pub(crate) text: Arc<str>,
 }
 
 impl Formula {
@@ -229,16 +229,16 @@ fn leaves(graph: &Graph, roots: &[Id]) -> (Vec<usize>, Vec<usize>) {
 /// Parsed formulas with their data, from [`Formulas::finish`].
 #[derive(Debug)]
 pub struct Compiler {
-    owner: u64,
-    graph: Graph,
-    variables: usize,
-    data: Data,
-    lines: Arc<[usize]>,
-    skipped: Vec<usize>,
+    pub(crate) owner: u64,
+    pub(crate) graph: Graph,
+    pub(crate) variables: usize,
+    pub(crate) data: Data,
+    pub(crate) lines: Arc<[usize]>,
+    pub(crate) skipped: Vec<usize>,
 }
 
 impl Compiler {
-    fn root(&self, formula: &Formula) -> Result<Id, Error> {
+    pub(crate) fn root(&self, formula: &Formula) -> Result<Id, Error> {
         if formula.owner == self.owner {
             Ok(formula.root)
         } else {

@@ -3,7 +3,10 @@
 mod error;
 mod file;
 mod formulas;
+#[allow(missing_docs, reason = "only the hidden module `internal` shows it")]
 mod graph;
+#[doc(hidden)]
+pub mod internal;
 mod map;
 mod syntax;
 pub mod table;

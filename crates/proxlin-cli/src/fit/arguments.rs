@@ -2,7 +2,7 @@
 
 use crate::{Failure, run};
 use clap::ValueEnum;
-use proxlin_expr::table::ReadOptions;
+use proxlin_fit::ReadOptions;
 use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
@@ -116,13 +116,6 @@ impl Arguments {
         ];
         all.into_iter()
             .filter_map(|(option, loss, value)| Some((option, loss, value?)))
-    }
-
-    pub fn loss_description(&self) -> String {
-        let parameter = self
-            .loss_parameters()
-            .map(|(option, _, value)| format!(", {} {value}", &option[2..]));
-        format!("{} loss{}", self.loss.name(), parameter.collect::<String>())
     }
 }
 

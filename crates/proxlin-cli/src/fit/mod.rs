@@ -1,98 +1,75 @@
 //! `proxlin fit`.
 
 mod arguments;
-mod files;
 mod model;
-mod objective;
-mod outliers;
-mod parameters;
-mod summary;
 
 pub use arguments::Arguments;
 
 use crate::output::Destination;
-use crate::report::{self, json};
-use crate::run::{self, Progress, interrupt};
+use crate::run::{Monitor, Progress, interrupt};
 use crate::{Failure, output};
-use model::{Model, Rows};
-use outliers::Outliers;
-use parameters::Parameters;
-use proxlin::statistics::{Estimator, Statistics};
-use proxlin::{Problem, Solution, Solver, Status};
-use proxlin_expr::table::Table;
+use proxlin::Status;
+use proxlin_fit::{Error, Event, Fit, Model, Table};
 use std::io::IsTerminal;
 use std::path::Path;
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
-
-/// A finished fit, as the report and the files see it.
-struct Fit<'a> {
-    arguments: &'a Arguments,
-    parameters: &'a Parameters,
-    table: &'a Table,
-    model: &'a Model,
-    solution: &'a Solution,
-    rows: Rows,
-    outliers: Outliers,
-    /// Or why there are none.
-    statistics: Result<Statistics, String>,
-}
 
 pub fn run(arguments: &Arguments) -> Result<Status, Failure> {
-    let solver = arguments.run.solver()?;
-    let parameters = Parameters::parse(&arguments.start, &arguments.fix, &arguments.bounds)?;
-    let (loss, regularizer) = (
-        objective::loss(arguments)?,
-        objective::regularizer(&arguments.regularizer, &parameters)?,
-    );
+    let model = model::model(arguments)?;
     let (plot, residuals) = destinations(arguments)?;
-    let progress = Progress::start(
-        "reading",
-        !(arguments.reads_standard_input() && std::io::stdin().is_terminal()),
-    );
-    let table = read(arguments)?;
-    let (model, map) = Model::compile(arguments, &parameters, &table)?;
-    drop(progress);
-    report::print_notes(&table.notes(), model.skipped_lines());
-
-    let problem = Problem::new(map, loss)
-        .bounds(&parameters.lower, &parameters.upper)
-        .regularizer(regularizer);
-    let solution = run::observed(
-        &solver,
-        &problem,
-        &parameters.start,
-        &parameters.names,
-        &arguments.run,
-    )
-    .map_err(|error| Failure::at(arguments.source(), error))?;
-    let rows = model.rows(&solution.x)?;
-    let fit = Fit {
-        outliers: Outliers::find(&rows.residuals, parameters.free(), rows.rounding()),
-        statistics: statistics(arguments, &solver, problem, &solution),
-        arguments,
-        parameters: &parameters,
-        table: &table,
-        model: &model,
-        solution: &solution,
-        rows,
-    };
+    let fit = fit(&model, &read(arguments)?, arguments)?;
     // A file that cannot be written must not cost the result.
     let written = [
-        plot.map(|file| fit.write_plot(&file)),
-        residuals.map(|file| fit.write_residuals(&file)),
+        plot.map(|file| write_plot(&fit, &file, arguments.log_x)),
+        residuals.map(|file| file.write(|out| fit.write_residuals(out))),
     ];
     if arguments.run.json {
-        json::print(&fit.json())?
+        output::print(&(fit.json() + "\n"))?
     } else {
-        output::print(&fit.text())?
+        output::print(&fit.to_string())?
     }
     written.into_iter().flatten().collect::<Result<(), _>>()?;
-    Ok(solution.status)
+    Ok(fit.status())
+}
+
+fn fit(model: &Model, table: &Table, arguments: &Arguments) -> Result<Fit, Failure> {
+    let monitor = Monitor::start(&arguments.run, false);
+    let fit = model.fit_observed(table, |event| {
+        if let Event::Ready {
+            names,
+            skipped_lines,
+            ..
+        } = event
+        {
+            monitor.aside(|| output::print_notes(&table.notes(), skipped_lines));
+            interrupt::listen(names);
+        }
+        monitor.see(event)
+    });
+    fit.map_err(|error| match error {
+        Error::Invalid {
+            option, message, ..
+        } => Failure::at(format!("--{option}"), message),
+        other => Failure::at(arguments.source(), other),
+    })
+}
+
+fn write_plot(fit: &Fit, file: &Destination, log_x: bool) -> Result<(), Failure> {
+    let mut plot = fit.plot();
+    if log_x {
+        plot = plot.log_x().unwrap_or_else(|| {
+            output::warn(
+                "note: the horizontal axis is linear, since not all its values are positive\n",
+            );
+            plot
+        });
+    }
+    file.write(|out| write!(out, "{plot}"))
 }
 
 fn read(arguments: &Arguments) -> Result<Table, Failure> {
     let options = arguments.reading.options()?;
+    let is_typed = arguments.reads_standard_input() && std::io::stdin().is_terminal();
+    let _progress = Progress::start("reading", !is_typed);
     let table = match arguments.reads_standard_input() {
         true => Table::from_reader(std::io::stdin().lock(), &options),
         false => Table::read(&arguments.data, &options),
@@ -133,48 +110,4 @@ fn destinations(
         plot.map(|path| open("--plot", path, None)).transpose()?,
         residuals.transpose()?,
     ))
-}
-
-/// Runs beside this thread, so that Ctrl-C during a long bootstrap still prints the fit.
-fn statistics(
-    arguments: &Arguments,
-    solver: &Solver,
-    problem: Problem<'static>,
-    solution: &Solution,
-) -> Result<Statistics, String> {
-    let estimator = match (Estimator::for_problem(&problem), arguments.bootstrap) {
-        _ if solution.status != Status::Converged => {
-            return Err("the fit has not converged".to_owned());
-        }
-        (Estimator::LeastSquares, None | Some(0)) if arguments.absolute_sigma => {
-            Estimator::KnownErrors
-        }
-        (Estimator::Bootstrap { .. }, Some(0)) => {
-            return Err("the bootstrap is turned off".to_owned());
-        }
-        (_, Some(samples @ 1..)) | (Estimator::Bootstrap { samples, .. }, None) => {
-            Estimator::Bootstrap {
-                samples,
-                seed: arguments.seed,
-            }
-        }
-        (other, _) => other,
-    };
-    let _progress = Progress::start(
-        "standard errors  (Ctrl-C or --bootstrap 0 skips them)",
-        true,
-    );
-    let ((sender, receiver), solver, x) = (mpsc::channel(), solver.clone(), solution.x.clone());
-    std::thread::spawn(move || {
-        sender
-            .send(Statistics::with_solver(&solver, &problem, &x, estimator))
-            .is_ok()
-    });
-    loop {
-        match receiver.recv_timeout(Duration::from_millis(50)) {
-            Ok(statistics) => return statistics.map_err(|error| error.to_string()),
-            Err(RecvTimeoutError::Timeout) if !interrupt::requested() => {}
-            Err(_) => return Err("their estimation was interrupted".to_owned()),
-        }
-    }
 }

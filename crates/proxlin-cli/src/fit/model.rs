@@ -1,218 +1,150 @@
-//! The formula `observed ~ model`, compiled against the data.
+//! The model that the arguments describe.
 
-use super::{Arguments, Parameters};
+use super::arguments::{Arguments, Loss as LossName};
 use crate::Failure;
-use proxlin::SmoothMap;
-use proxlin_expr::table::Table;
-use proxlin_expr::{Compiler, Error, FormulaMap, Formulas};
+use proxlin::convex::{L1, Norm2, Squared};
+use proxlin_fit::{Loss, Model, Regularizer};
+use std::collections::HashMap;
 
-pub struct Model {
-    /// The two sides as they were written.
-    pub observed: String,
-    pub explained: String,
-    /// The columns that the right side uses.
-    pub predictors: Vec<usize>,
-    compiler: Compiler,
-    /// The left side, the right side and any uncertainties.
-    parts: Vec<FormulaMap>,
-}
-
-/// What a fit gives for each row.
-pub struct Rows {
-    pub observed: Vec<f64>,
-    pub fitted: Vec<f64>,
-    pub sigma: Option<Vec<f64>>,
-    /// Divided by any uncertainties.
-    pub residuals: Vec<f64>,
-}
-
-impl Rows {
-    /// The size of residual that an exact fit may leave.
-    pub fn rounding(&self) -> f64 {
-        let sigma = |row: usize| self.sigma.as_ref().map_or(1.0, |sigma| sigma[row]);
-        1e-10
-            * self
-                .fitted
-                .iter()
-                .enumerate()
-                .fold(0.0, |largest: f64, (row, fitted)| {
-                    largest.max(fitted.abs() / sigma(row))
-                })
+pub fn model(arguments: &Arguments) -> Result<Model, Failure> {
+    let run = &arguments.run;
+    let model = Model::formula(&arguments.model)
+        .method(run.method)
+        .backend(run.backend()?)
+        .settings(run.settings())
+        .threads(run.threads())
+        .absolute_sigma(arguments.absolute_sigma)
+        .seed(arguments.seed);
+    let mut model = with_parameters(model, arguments)?.loss(loss(arguments)?);
+    model = run.time_limit.into_iter().fold(model, Model::time_limit);
+    model = arguments.sigma.iter().fold(model, Model::sigma);
+    model = arguments
+        .bootstrap
+        .into_iter()
+        .fold(model, Model::bootstrap);
+    for text in &arguments.regularizer {
+        let failure = |cause| Failure::at(format!("--regularizer {text}"), cause);
+        model = model.regularizer(regularizer(text).map_err(failure)?);
     }
+    Ok(model)
 }
 
-/// Splits at the `~`, or else the `=`, that is outside backticks.
-fn sides(text: &str) -> Option<(&str, &str)> {
-    let unquoted = |sign: char| {
-        text.match_indices(sign)
-            .find(|(at, _)| text[..*at].matches('`').count().is_multiple_of(2))
+fn with_parameters(mut model: Model, arguments: &Arguments) -> Result<Model, Failure> {
+    let starts = items("--start", &arguments.start, |_, value| {
+        number(value.ok_or("expected NAME=VALUE, with a decimal point, as in a=5,k=0.5")?)
+    })?;
+    let start_of: HashMap<&str, f64> = starts.iter().copied().collect();
+    let fixed = items("--fix", &arguments.fix, |name, value| match value {
+        Some(value) => number(value),
+        None => (start_of.get(name).copied())
+            .ok_or_else(|| format!("`{name}` has no start to be held at; write {name}=VALUE")),
+    })?;
+    let bounds = items("--bounds", &arguments.bounds, |_, range| {
+        interval(range.unwrap_or_default())
+    })?;
+    for (name, value) in starts {
+        model = model.start(name, value);
+    }
+    for (name, value) in fixed {
+        model = model.fix(name, value);
+    }
+    for (name, (lower, upper)) in bounds {
+        model = model.bounds(name, lower, upper);
+    }
+    Ok(model)
+}
+
+fn loss(arguments: &Arguments) -> Result<Loss, Failure> {
+    let mut given = arguments.loss_parameters();
+    if let Some((option, owner, _)) = given.find(|&(_, owner, _)| owner != arguments.loss) {
+        return Err(Failure::at(
+            option,
+            format!("this belongs to --loss {}", owner.name()),
+        ));
+    }
+    let needs = |what: &str| Failure::at("--loss", format!("this loss needs {what}"));
+    Ok(match arguments.loss {
+        LossName::Squared => Loss::Squared,
+        LossName::L1 => Loss::L1,
+        LossName::Linf => Loss::Linf,
+        LossName::Hinge => Loss::Hinge,
+        LossName::Norm2 => Loss::Norm2,
+        LossName::Huber => (arguments.delta.map(Loss::Huber))
+            .ok_or_else(|| needs("--delta, about 1.345 times the size of the noise"))?,
+        LossName::Quantile => (arguments.tau.map(Loss::Quantile))
+            .ok_or_else(|| needs("--tau, the share of the data below the curve"))?,
+        LossName::Deadzone => (arguments.epsilon.map(Loss::Deadzone))
+            .ok_or_else(|| needs("--epsilon, the residual that costs nothing"))?,
+    })
+}
+
+fn regularizer(text: &str) -> Result<Regularizer, String> {
+    let (kind, rest) = text
+        .split_once('=')
+        .ok_or("expected KIND=WEIGHT, as in l1=0.1 or l1=0.1:a,b")?;
+    let (weight, names) = rest
+        .split_once(':')
+        .map_or((rest, None), |(weight, names)| (weight, Some(names)));
+    let regularizer = match kind.trim() {
+        "l1" => Regularizer::new(L1, number(weight)?),
+        "squared" => Regularizer::new(Squared, number(weight)?),
+        "norm2" => Regularizer::new(Norm2, number(weight)?),
+        _ => return Err("the kind must be l1, squared or norm2".to_owned()),
     };
-    let (at, _) = unquoted('~').or_else(|| unquoted('='))?;
-    Some((text[..at].trim(), text[at + 1..].trim()))
+    Ok(match names {
+        Some(names) => regularizer.on(names.split(',').map(str::trim)),
+        None => regularizer,
+    })
 }
 
-impl Model {
-    /// The model, and its residuals as a map.
-    pub fn compile(
-        arguments: &Arguments,
-        parameters: &Parameters,
-        table: &Table,
-    ) -> Result<(Self, FormulaMap), Failure> {
-        let in_model = |cause: &str| Failure::at("--model", cause);
-        let (observed, explained) = sides(&arguments.model)
-            .ok_or_else(|| in_model("expected OBSERVED ~ MODEL, as in 'y ~ a*exp(-k*t)'"))?;
-        let mut formulas = Formulas::new(&parameters.names, Some(table))
-            .map_err(|error| Failure::at("--start", error))?;
-        let mut parse = |option: &str, text: &str| {
-            formulas
-                .parse(text)
-                .map_err(|error| explain(option, &error))
+/// Reads each `name` or `name=value` of an option's comma-separated lists, once per name.
+fn items<'a, T>(
+    option: &str,
+    lists: &'a [String],
+    read: impl Fn(&str, Option<&str>) -> Result<T, String>,
+) -> Result<Vec<(&'a str, T)>, Failure> {
+    let mut seen = std::collections::HashSet::new();
+    let items = lists.iter().flat_map(|list| list.split(',')).map(str::trim);
+    let read_item = |item: &'a str| {
+        let (name, value) = item
+            .split_once('=')
+            .map_or((item, None), |(name, value)| (name.trim(), Some(value)));
+        let outcome = if seen.insert(name) {
+            read(name, value).map(|value| (name, value))
+        } else {
+            Err(format!("`{name}` is given twice"))
         };
-        let mut parts = vec![parse("--model", observed)?, parse("--model", explained)?];
-        let mut residual = format!("{observed} - ({explained})");
-        if let Some(sigma) = &arguments.sigma {
-            let is_header = table.headers().contains(sigma) && !sigma.contains('`');
-            let sigma = if is_header {
-                format!("`{sigma}`")
-            } else {
-                sigma.clone()
-            };
-            parts.push(parse("--sigma", &sigma)?);
-            residual = format!("({residual})/({sigma})");
-        }
-        let residual = parse("--model", &residual)?;
-        if !(parts[0].has_rows() || parts[1].has_rows()) {
-            return Err(in_model("the formula uses no column of the data"));
-        }
-        let in_data = |error: Error| Failure::at(arguments.source(), error);
-        let mut compiler = formulas.finish().map_err(in_data)?;
-        if let Some(sigma) = parts.get(2)
-            && !compiler.variables_of(sigma).map_err(in_data)?.is_empty()
-        {
-            return Err(Failure::at(
-                "--sigma",
-                "uncertainties cannot depend on a parameter",
-            ));
-        }
-        if compiler
-            .variables_of(&residual)
-            .map_err(in_data)?
-            .is_empty()
-        {
-            return Err(in_model(
-                "the formula uses no parameter; --start names them, as in --start a=5,k=1",
-            ));
-        }
-        let map = compiler.compile(&[residual]).map_err(in_data)?;
-        let model = Self {
-            observed: observed.to_owned(),
-            explained: explained.to_owned(),
-            predictors: compiler.columns_of(&parts[1]).map_err(in_data)?,
-            parts: parts
-                .into_iter()
-                .map(|part| compiler.compile(&[part]))
-                .collect::<Result<_, _>>()
-                .map_err(in_data)?,
-            compiler,
-        };
-        model.check_sigma(&parameters.start).map(|()| (model, map))
-    }
-
-    fn check_sigma(&self, x: &[f64]) -> Result<(), Failure> {
-        let Some(sigma) = self.parts.get(2) else {
-            return Ok(());
-        };
-        match self
-            .lines()
-            .iter()
-            .zip(self.evaluate(sigma, x)?)
-            .find(|(_, sigma)| !(sigma.is_finite() && *sigma > 0.0))
-        {
-            Some((line, sigma)) => Err(Failure::at(
-                "--sigma",
-                format!("the uncertainty on line {line} is {sigma}, but must be positive"),
-            )),
-            None => Ok(()),
-        }
-    }
-
-    pub fn lines(&self) -> &[usize] {
-        self.compiler.lines()
-    }
-
-    pub fn skipped_lines(&self) -> &[usize] {
-        self.compiler.skipped_lines()
-    }
-
-    pub fn column(&self, column: usize) -> &[f64] {
-        self.compiler.column(column).unwrap_or_default()
-    }
-
-    /// One value per row, also for a part that uses no column.
-    fn evaluate(&self, part: &FormulaMap, x: &[f64]) -> Result<Vec<f64>, Failure> {
-        let mut values = vec![0.0; part.outputs()];
-        part.value(x, &mut values).map_err(Failure::new)?;
-        values.resize(self.lines().len(), values[0]);
-        Ok(values)
-    }
-
-    pub fn rows(&self, x: &[f64]) -> Result<Rows, Failure> {
-        let (observed, fitted) = (
-            self.evaluate(&self.parts[0], x)?,
-            self.evaluate(&self.parts[1], x)?,
-        );
-        let sigma = self
-            .parts
-            .get(2)
-            .map(|sigma| self.evaluate(sigma, x))
-            .transpose()?;
-        let residual = |row: usize| {
-            (observed[row] - fitted[row]) / sigma.as_ref().map_or(1.0, |sigma| sigma[row])
-        };
-        Ok(Rows {
-            residuals: (0..observed.len()).map(residual).collect(),
-            observed,
-            fitted,
-            sigma,
-        })
-    }
-
-    /// The right side, with `grid` in place of its one predictor.
-    pub fn curve(
-        &self,
-        table: &Table,
-        names: &[String],
-        x: &[f64],
-        grid: &[f64],
-    ) -> Option<Vec<f64>> {
-        let table = Table::from_columns(
-            table
-                .headers()
-                .iter()
-                .take(self.predictors.first()? + 1)
-                .map(|header| (header, grid.to_vec())),
-        )
-        .ok()?;
-        let mut formulas = Formulas::new(names, Some(&table)).ok()?;
-        let formula = formulas.parse(&self.explained).ok()?;
-        let mut values = vec![0.0; grid.len()];
-        formulas
-            .finish()
-            .ok()?
-            .compile(&[formula])
-            .ok()?
-            .value(x, &mut values)
-            .ok()?;
-        Some(values)
-    }
-}
-
-fn explain(option: &str, error: &Error) -> Failure {
-    let is_unknown = matches!(error, Error::Formula(mistake) if mistake.message.contains("no variable and no column"));
-    let advice = if is_unknown && option == "--model" {
-        "\nIf it is a parameter, give it a first guess with --start."
-    } else {
-        ""
+        outcome.map_err(|cause| Failure::at(format!("{option} {item}"), cause))
     };
-    Failure::at(option, format!("{error}{advice}"))
+    items
+        .filter(|item| !item.is_empty())
+        .map(read_item)
+        .collect()
+}
+
+fn number(text: &str) -> Result<f64, String> {
+    let value = text
+        .trim()
+        .parse()
+        .ok()
+        .filter(|value: &f64| value.is_finite());
+    value.ok_or_else(|| format!("{:?} is not a finite number", text.trim()))
+}
+
+fn interval(text: &str) -> Result<(f64, f64), String> {
+    let (lower, upper) = text
+        .split_once(':')
+        .ok_or("expected NAME=LOW:HIGH, as in k=0:5, k=0: or k=:5")?;
+    let end = |text: &str, open: f64| {
+        if text.trim().is_empty() || text.trim().parse() == Ok(open) {
+            Ok(open)
+        } else {
+            number(text)
+        }
+    };
+    let (lower, upper) = (end(lower, f64::NEG_INFINITY)?, end(upper, f64::INFINITY)?);
+    if lower > upper {
+        return Err("the lower bound is above the upper one".to_owned());
+    }
+    Ok((lower, upper))
 }

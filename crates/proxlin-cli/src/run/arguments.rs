@@ -36,7 +36,7 @@ pub struct Arguments {
 
     /// Stop after this time and report the best point
     #[arg(long, value_name = "SECONDS", help_heading = "Solver", value_parser = seconds)]
-    time_limit: Option<Duration>,
+    pub time_limit: Option<Duration>,
 
     /// The stationarity that counts as converged, as a share of the objective [default: 1e-8]
     #[arg(long, value_name = "SHARE", help_heading = "Solver", value_parser = share)]
@@ -45,27 +45,40 @@ pub struct Arguments {
 
 impl Arguments {
     /// Fails, before any file is read, if the backend was not compiled in.
-    pub fn solver(&self) -> Result<Solver, Failure> {
-        self.backend
-            .create()
-            .map_err(|error| Failure::at("--backend", error))?;
+    pub fn backend(&self) -> Result<BackendChoice, Failure> {
+        let created = self.backend.create();
+        created
+            .map(|_| self.backend)
+            .map_err(|error| Failure::at("--backend", error))
+    }
+
+    /// All but the time limit, which covers more than the solve.
+    pub fn settings(&self) -> Settings {
         let mut settings = Settings::default();
         if let Some(most) = self.max_iterations {
             settings = settings.max_iterations(most);
         }
-        if let Some(limit) = self.time_limit {
-            settings = settings.time_limit(limit);
-        }
         if let Some(tolerance) = self.tolerance {
             settings = settings.tolerance(tolerance);
         }
+        settings
+    }
+
+    pub fn threads(&self) -> usize {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        let threads = self.threads.map_or(0, |threads| threads.min(cores));
+        self.threads.map_or(0, |threads| threads.min(cores))
+    }
+
+    pub fn solver(&self) -> Result<Solver, Failure> {
+        let settings = self
+            .time_limit
+            .into_iter()
+            .fold(self.settings(), Settings::time_limit);
         Ok(Solver::new()
             .method(self.method)
-            .backend(self.backend)
+            .backend(self.backend()?)
             .settings(settings)
-            .threads(threads))
+            .threads(self.threads()))
     }
 }
 

@@ -1,4 +1,4 @@
-//! Running the solver, with progress, the iteration table and Ctrl-C.
+//! Showing a run: progress, the iteration table and Ctrl-C.
 
 mod arguments;
 pub mod interrupt;
@@ -7,39 +7,65 @@ mod progress;
 pub use arguments::Arguments;
 pub use progress::Progress;
 
-use crate::output::{self, figure};
-use proxlin::{Error, Iteration, Problem, Solution, Solver};
+use crate::output;
+use proxlin::Iteration;
+use proxlin_fit::Event;
+use proxlin_fit::internal::text::figure;
 use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-pub fn observed(
-    solver: &Solver,
-    problem: &Problem,
-    start: &[f64],
-    names: &[String],
-    arguments: &Arguments,
-) -> Result<Solution, Error> {
-    let constrained = !problem.constraint_blocks()?.is_empty();
-    let progress = Progress::start("starting", !arguments.verbose);
-    let mut first = true;
-    interrupt::remember(start);
-    interrupt::listen(names);
-    let result = solver.solve_observed(problem, start, |step, x| {
-        interrupt::remember(x);
-        progress.show(|| progress_line(step, constrained));
-        if arguments.verbose {
-            log(&table_line(step, constrained, first), arguments);
+/// Shows a run at work, until it is dropped.
+pub struct Monitor<'a> {
+    arguments: &'a Arguments,
+    constrained: bool,
+    progress: Progress,
+    has_stepped: AtomicBool,
+}
+
+impl<'a> Monitor<'a> {
+    pub fn start(arguments: &'a Arguments, constrained: bool) -> Self {
+        Self {
+            arguments,
+            constrained,
+            progress: Progress::start("starting", !arguments.verbose),
+            has_stepped: AtomicBool::new(false),
         }
-        first = false;
+    }
+
+    /// Runs `print` with the line of progress out of its way.
+    pub fn aside(&self, print: impl FnOnce()) {
+        self.progress.aside(print);
+    }
+
+    /// Breaks after Ctrl-C.
+    pub fn see(&self, event: Event<'_>) -> ControlFlow<()> {
+        match event {
+            Event::Step(step, x) => {
+                interrupt::remember(x);
+                self.progress.show(|| progress_line(step, self.constrained));
+                let first = !self.has_stepped.swap(true, Ordering::Relaxed);
+                if self.arguments.verbose {
+                    log(&table_line(step, self.constrained, first), self.arguments);
+                }
+            }
+            Event::Estimating => (self.progress)
+                .show(|| "standard errors  (Ctrl-C or --bootstrap 0 skips them)".to_owned()),
+            _ => {}
+        }
         if interrupt::requested() {
             ControlFlow::Break(())
         } else {
             ControlFlow::Continue(())
         }
-    });
-    if arguments.verbose && !first {
-        log("\n", arguments);
     }
-    result
+}
+
+impl Drop for Monitor<'_> {
+    fn drop(&mut self) {
+        if self.arguments.verbose && *self.has_stepped.get_mut() {
+            log("\n", self.arguments);
+        }
+    }
 }
 
 /// JSON has standard output to itself. A failure to write shows when the report is printed.

@@ -40,6 +40,10 @@ impl Progress {
         Self { bar, ticker }
     }
 
+    pub fn aside(&self, print: impl FnOnce()) {
+        self.bar.suspend(print);
+    }
+
     pub fn show(&self, message: impl FnOnce() -> String) {
         if self.ticker.is_some() {
             self.bar.set_message(message());

@@ -3,6 +3,7 @@
 /// The standard deviation of a normal distribution over its median absolute deviation.
 const NORMAL_FACTOR: f64 = 1.4826;
 
+#[derive(Clone)]
 pub struct Outliers {
     /// For each row, its distance from the median residual in robust standard deviations.
     pub scores: Vec<f64>,

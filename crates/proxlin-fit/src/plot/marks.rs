@@ -1,6 +1,7 @@
 //! Path data for points, error bars and curves.
 
 use super::axis::Axis;
+use super::picture::{HEIGHT, WIDTH};
 use std::collections::BTreeSet;
 
 /// Up to this many points are drawn where they are; more are snapped to a grid.
@@ -91,7 +92,7 @@ impl Panel {
 /// The occupied cells of a grid, joined into vertical strokes, so that the size of the
 /// picture does not grow with the number of points.
 fn runs(pixels: impl Iterator<Item = (f64, f64)>) -> String {
-    let [columns, rows] = [super::WIDTH, super::HEIGHT].map(|size| (size / CELL) as usize + 1);
+    let [columns, rows] = [WIDTH, HEIGHT].map(|size| (size / CELL) as usize + 1);
     let mut occupied = vec![vec![false; rows]; columns];
     for (x, y) in pixels {
         let [column, row] = [x, y].map(|pixel| (pixel / CELL).round() as usize);

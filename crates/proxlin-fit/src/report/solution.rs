@@ -1,8 +1,6 @@
-//! The parts of a result that `fit` and `solve` share, as text and as JSON.
+//! The parts of a result that `fit` and `solve` share.
 
-pub mod json;
-
-use crate::output::{self, columns, counted, duration, figure, listed};
+use super::text::{columns, counted, duration, figure};
 use proxlin::{Method, Solution, Status};
 
 /// The significant digits of a value in a report. JSON has them all.
@@ -39,6 +37,7 @@ pub fn headline(solution: &Solution) -> String {
     )
 }
 
+/// A row of the table of facts.
 pub fn fact(label: &str, value: impl ToString) -> Vec<String> {
     vec![label.to_owned(), value.to_string()]
 }
@@ -98,20 +97,5 @@ pub fn bound_remark(value: f64, lower: f64, upper: f64) -> &'static str {
         "at its upper bound"
     } else {
         ""
-    }
-}
-
-/// Tells the user what the reader of a data file assumed and left out.
-pub fn print_notes(notes: &[String], skipped: &[usize]) {
-    for note in notes {
-        output::warn(&format!("note: {note}\n"));
-    }
-    if !skipped.is_empty() {
-        let lines = if skipped.len() == 1 { "line" } else { "lines" };
-        let rows = counted(skipped.len(), "row");
-        output::warn(&format!(
-            "note: left out {rows} with missing values: {lines} {}\n",
-            listed(skipped, 10)
-        ));
     }
 }

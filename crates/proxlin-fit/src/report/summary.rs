@@ -1,8 +1,9 @@
 //! A fit as a report and as JSON.
 
-use super::Fit;
-use crate::output::{columns, counted, figure, shorten};
-use crate::report::{self, DIGITS, fact, json};
+use super::json;
+use super::solution::{self as report, DIGITS, fact};
+use super::text::{columns, counted, figure, listed, shorten};
+use crate::Fit;
 use proxlin::statistics::{Statistics, Uncertainty};
 use serde_json::Value;
 
@@ -11,14 +12,21 @@ const MOST_CORRELATIONS: usize = 5;
 /// Weaker correlations are left to the JSON.
 const STRONG: f64 = 0.9;
 
-impl Fit<'_> {
-    pub(super) fn json(&self) -> Value {
-        let (names, statistics) = (&self.parameters.names, self.statistics.as_ref().ok());
+impl std::fmt::Display for Fit {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.text())
+    }
+}
+
+impl Fit {
+    /// The JSON object that `proxlin fit --json` prints.
+    pub fn json(&self) -> String {
+        let (names, statistics) = (&self.task.parameters.names, self.statistics.as_ref().ok());
         let mut value = json::solution(
-            self.solution,
+            &self.solution,
             names,
-            self.arguments.run.method,
-            self.model.skipped_lines(),
+            self.method,
+            &self.task.data.skipped_lines,
         );
         let matrix = |entry: fn(&Statistics, usize, usize) -> Option<f64>| {
             let row = |statistics: &Statistics, i: usize| {
@@ -37,25 +45,25 @@ impl Fit<'_> {
             .into();
         value["covariance"] = matrix(Statistics::covariance);
         value["correlation"] = matrix(Statistics::correlation);
-        value["rows"] = self.model.lines().len().into();
+        value["rows"] = self.lines().len().into();
         value["outlier_lines"] = self
             .outliers
             .rows()
             .into_iter()
-            .map(|row| self.model.lines()[row])
+            .map(|row| self.lines()[row])
             .collect();
-        value
+        format!("{value:#}")
     }
 
-    pub(super) fn text(&self) -> String {
-        let rows = counted(self.model.lines().len(), "row");
+    fn text(&self) -> String {
+        let rows = counted(self.lines().len(), "row");
         let mut facts = vec![
             fact(
                 "objective",
                 format!(
                     "{} ({}, {rows})",
                     figure(self.solution.objective, 10),
-                    self.arguments.loss_description()
+                    self.task.loss
                 ),
             ),
             fact(
@@ -70,12 +78,9 @@ impl Fit<'_> {
             self.strong_correlations()
                 .map(|pairs| fact("correlated", pairs)),
         );
-        facts.extend(report::solver_facts(
-            self.solution,
-            self.arguments.run.method,
-        ));
+        facts.extend(report::solver_facts(&self.solution, self.method));
         let parts = [
-            report::headline(self.solution),
+            report::headline(&self.solution),
             self.parameter_table(),
             columns("<<", &facts),
         ];
@@ -88,14 +93,18 @@ impl Fit<'_> {
 
     fn parameter_table(&self) -> String {
         let rows = self
+            .task
             .parameters
             .names
             .iter()
             .zip(&self.solution.x)
             .enumerate()
             .map(|(j, (name, &x))| {
-                let bound =
-                    report::bound_remark(x, self.parameters.lower[j], self.parameters.upper[j]);
+                let bound = report::bound_remark(
+                    x,
+                    self.task.parameters.lower[j],
+                    self.task.parameters.upper[j],
+                );
                 let (error, remark) = match self
                     .statistics
                     .as_ref()
@@ -111,7 +120,7 @@ impl Fit<'_> {
     }
 
     fn strong_correlations(&self) -> Option<String> {
-        let (statistics, names) = (self.statistics.as_ref().ok()?, &self.parameters.names);
+        let (statistics, names) = (self.statistics.as_ref().ok()?, &self.task.parameters.names);
         let pairs = (0..names.len()).flat_map(|i| {
             (i + 1..names.len()).filter_map(move |j| Some((i, j, statistics.correlation(i, j)?)))
         });
@@ -121,7 +130,7 @@ impl Fit<'_> {
             .iter()
             .map(|&(i, j, value)| format!("{} and {} ({value:.3})", names[i], names[j]))
             .collect();
-        (!shown.is_empty()).then(|| crate::output::listed(&shown, MOST_CORRELATIONS))
+        (!shown.is_empty()).then(|| listed(&shown, MOST_CORRELATIONS))
     }
 
     fn outlier_table(&self) -> Option<String> {
@@ -136,7 +145,7 @@ impl Fit<'_> {
                 (self.rows.fitted[row], 6),
                 (self.outliers.scores[row], 2),
             ];
-            std::iter::once(self.model.lines()[row].to_string())
+            std::iter::once(self.lines()[row].to_string())
                 .chain(numbers.map(|(value, digits)| figure(value, digits)))
                 .collect()
         });

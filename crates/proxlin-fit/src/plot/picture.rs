@@ -1,17 +1,12 @@
 //! A fit as an SVG picture: data and curve above, residuals below.
 
-mod axis;
-mod marks;
-mod svg;
+use super::axis::{Axis, extent};
+use super::marks::{EXACT_POINTS, Panel};
+use super::svg::Svg;
+use crate::report::text::shorten;
 
-use crate::output::shorten;
-use axis::Axis;
-pub use axis::extent;
-use marks::{EXACT_POINTS, Panel};
-use svg::Svg;
-
-const WIDTH: f64 = 760.0;
-const HEIGHT: f64 = 520.0;
+pub const WIDTH: f64 = 760.0;
+pub const HEIGHT: f64 = 520.0;
 /// The pixel rows of each panel's bottom and top.
 const DATA_ROWS: (f64, f64) = (345.0, 58.0);
 const RESIDUAL_ROWS: (f64, f64) = (472.0, 360.0);
@@ -24,7 +19,7 @@ const CURVE: &str = "#111";
 const MIDDLE: &str = "text-anchor=\"middle\"";
 
 /// What to draw. The slices have one entry per row.
-pub struct Plot<'a> {
+pub struct Picture<'a> {
     pub title: &'a str,
     pub subtitle: &'a str,
     pub x_label: &'a str,
@@ -40,7 +35,7 @@ pub struct Plot<'a> {
     pub logarithmic_x: bool,
 }
 
-impl Plot<'_> {
+impl Picture<'_> {
     pub fn render(&self) -> String {
         let data = self.vertical_axis(self.y, self.curve.iter().map(|&(_, y)| y), DATA_ROWS);
         let residuals = self.vertical_axis(self.residuals, std::iter::empty(), RESIDUAL_ROWS);

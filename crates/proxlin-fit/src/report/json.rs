@@ -1,6 +1,5 @@
 //! The result as JSON. Scripts rely on these keys: add to them, and change none.
 
-use crate::{Failure, output};
 use proxlin::{Method, Solution};
 use serde_json::{Value, json};
 
@@ -26,6 +25,7 @@ pub fn solution(solution: &Solution, names: &[String], method: Method, skipped: 
     })
 }
 
+/// An object from names to values.
 pub fn by_name<T: Into<Value>>(names: &[String], values: impl IntoIterator<Item = T>) -> Value {
     Value::Object(
         names
@@ -34,8 +34,4 @@ pub fn by_name<T: Into<Value>>(names: &[String], values: impl IntoIterator<Item 
             .zip(values.into_iter().map(Into::into))
             .collect(),
     )
-}
-
-pub fn print(value: &Value) -> Result<(), Failure> {
-    output::print(&format!("{value:#}\n"))
 }

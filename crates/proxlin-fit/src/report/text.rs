@@ -15,6 +15,7 @@ pub fn figure(value: f64, digits: usize) -> String {
     }
 }
 
+/// A time with its unit.
 pub fn duration(seconds: f64) -> String {
     if seconds < 1.0 {
         format!("{} ms", figure(1e3 * seconds, 3))
@@ -23,6 +24,7 @@ pub fn duration(seconds: f64) -> String {
     }
 }
 
+/// A count with its noun.
 pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
@@ -36,6 +38,7 @@ pub fn listed<T: ToString>(items: &[T], most: usize) -> String {
     }
 }
 
+/// The first `most` characters, and a mark if there are more.
 pub fn shorten(text: &str, most: usize) -> String {
     match text.char_indices().nth(most) {
         Some((end, _)) => format!("{}…", &text[..end]),

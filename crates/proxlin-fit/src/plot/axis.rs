@@ -81,7 +81,7 @@ impl Axis {
             powers.flat_map(|power| leading.iter().map(move |digit| digit * 10f64.powi(power)));
         let shown = values.filter(|&value| (0.0..=1.0).contains(&self.share(value)));
         shown
-            .map(|value| (value, crate::output::figure(value, 3)))
+            .map(|value| (value, crate::report::text::figure(value, 3)))
             .collect()
     }
 }
@@ -101,7 +101,7 @@ fn round_ticks(low: f64, high: f64, wanted: usize) -> Vec<(f64, String)> {
     // Enough digits to tell neighbours apart, however far from zero they are.
     let digits = (low.abs().max(high.abs()) / step).log10().floor() as usize + 2;
     values
-        .map(|value| (value, crate::output::figure(value, digits.max(6))))
+        .map(|value| (value, crate::report::text::figure(value, digits.max(6))))
         .collect()
 }
 

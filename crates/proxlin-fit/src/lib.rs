@@ -1,0 +1,27 @@
+#![doc = include_str!("../README.md")]
+
+mod error;
+mod fit;
+mod loss;
+mod model;
+mod outliers;
+mod parameters;
+mod plot;
+mod report;
+mod review;
+mod task;
+mod watch;
+
+pub use error::Error;
+pub use fit::Fit;
+pub use loss::{Loss, Regularizer};
+pub use model::Model;
+pub use plot::Plot;
+pub use proxlin_data::{ReadOptions, Table};
+pub use watch::Event;
+
+/// What the `proxlin` command shares between `fit` and `solve`. Not part of the stable API.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::report::{json, solution, text};
+}

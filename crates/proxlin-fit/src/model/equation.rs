@@ -1,0 +1,134 @@
+//! A model on some rows, whether it is a formula or a closure.
+
+use crate::{Error, Table};
+use proxlin::SmoothMap;
+use proxlin_expr::{Compiler, Formula, Formulas};
+use std::sync::Arc;
+
+pub type Column = Arc<Vec<f64>>;
+pub type Map = Arc<dyn SmoothMap>;
+/// The parameters' names, the rows and the equation.
+pub type Binding = (Vec<String>, Data, Arc<dyn Equation>);
+
+/// Each map has the parameters as its inputs, and an output for each row.
+pub trait Equation: Send + Sync {
+    /// Observed less fitted, over any uncertainty.
+    fn residuals(&self) -> Map;
+
+    /// The observed and the fitted values.
+    fn sides(&self, x: &[f64]) -> Result<[Vec<f64>; 2], Error>;
+
+    /// The fitted values at `rows` other values of the predictors.
+    fn curve(&self, rows: usize, predictors: Vec<Vec<f64>>) -> Result<Map, Error>;
+}
+
+/// The rows that are fitted, and what people call their columns.
+#[derive(Clone)]
+pub struct Data {
+    pub title: String,
+    pub observed_label: String,
+    /// The columns that the fitted value depends on, and their labels.
+    pub predictors: Vec<Column>,
+    pub predictor_labels: Vec<String>,
+    pub sigma: Option<Column>,
+    pub lines: Arc<[usize]>,
+    pub skipped_lines: Vec<usize>,
+}
+
+/// What a fit gives for each row.
+#[derive(Clone)]
+pub struct Rows {
+    pub observed: Vec<f64>,
+    pub fitted: Vec<f64>,
+    /// Divided by any uncertainties.
+    pub residuals: Vec<f64>,
+    /// The size of residual that an exact fit may leave.
+    pub rounding: f64,
+}
+
+/// An exact fit is solved to about this share of its largest value.
+const EXACT: f64 = 1e-10;
+
+impl Data {
+    pub fn len(&self) -> usize {
+        self.lines.len()
+    }
+
+    pub fn sigma_of(&self, row: usize) -> f64 {
+        self.sigma.as_ref().map_or(1.0, |sigma| sigma[row])
+    }
+
+    pub fn rows(&self, equation: &dyn Equation, x: &[f64]) -> Result<Rows, Error> {
+        let [observed, fitted] = equation.sides(x)?;
+        let rows = 0..self.len();
+        let sizes = rows
+            .clone()
+            .map(|row| fitted[row].abs() / self.sigma_of(row));
+        Ok(Rows {
+            rounding: EXACT * sizes.fold(0.0, f64::max),
+            residuals: rows
+                .map(|row| (observed[row] - fitted[row]) / self.sigma_of(row))
+                .collect(),
+            observed,
+            fitted,
+        })
+    }
+}
+
+pub fn evaluate(map: &dyn SmoothMap, x: &[f64]) -> Result<Vec<f64>, Error> {
+    let mut values = vec![0.0; map.outputs()];
+    map.value(x, &mut values)?;
+    Ok(values)
+}
+
+pub fn column_label(table: &Table, column: usize) -> String {
+    match &table.headers()[column] {
+        header if header.is_empty() => table.names()[column].clone(),
+        header => header.clone(),
+    }
+}
+
+/// The header, if the formula is only a column's name.
+pub fn label(table: &Table, formula: &str) -> String {
+    let column = table.find(formula.trim_matches('`')).ok().flatten();
+    column.map_or_else(|| formula.to_owned(), |column| column_label(table, column))
+}
+
+/// A column's header as it stands, or a formula, as a formula.
+pub fn as_formula(table: &Table, text: &str) -> String {
+    if table.headers().iter().any(|header| header == text) && !text.contains('`') {
+        format!("`{text}`")
+    } else {
+        text.to_owned()
+    }
+}
+
+pub fn parse(
+    formulas: &mut Formulas<'_>,
+    option: &'static str,
+    text: &str,
+) -> Result<Formula, Error> {
+    (formulas.parse(text)).map_err(|cause| Error::invalid(option, cause))
+}
+
+/// The values of a formula that uses no parameter.
+pub fn data_column(compiler: &mut Compiler, formula: &Formula) -> Result<Column, Error> {
+    let map = compiler.compile(&[formula.clone().per_row()])?;
+    Ok(Arc::new(evaluate(&map, &vec![0.0; map.inputs()])?))
+}
+
+pub fn uncertainties(compiler: &mut Compiler, formula: &Formula) -> Result<Column, Error> {
+    if !compiler.variables_of(formula)?.is_empty() {
+        let message = "uncertainties cannot depend on a parameter";
+        return Err(Error::invalid("sigma", message));
+    }
+    let values = data_column(compiler, formula)?;
+    let mut rows = compiler.lines().iter().zip(values.iter());
+    match rows.find(|(_, sigma)| !(sigma.is_finite() && **sigma > 0.0)) {
+        Some((line, sigma)) => Err(Error::invalid(
+            "sigma",
+            format!("the uncertainty on line {line} is {sigma}, but must be positive"),
+        )),
+        None => Ok(values),
+    }
+}

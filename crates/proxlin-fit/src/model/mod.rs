@@ -1,0 +1,218 @@
+//! A model and how to fit it.
+
+mod equation;
+mod formula;
+mod function;
+
+pub(crate) use equation::{Data, Equation, Rows, evaluate};
+
+use crate::parameters::{Declarations, Parameters};
+use crate::review::Reviewer;
+use crate::watch::Watch;
+use crate::{Error, Event, Fit, Loss, Regularizer, Table, task::Task};
+use function::Function;
+use proxlin::{BackendChoice, Method, Settings, Solver};
+use proxlin_core::kernels::with_threads;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::Duration;
+
+/// A formula or a closure, and how to fit it. One model can be fitted to many tables.
+///
+/// Its methods have the names of the options of `proxlin fit`. What they are given is checked by
+/// [`Self::fit`].
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Model {
+    statement: Statement,
+    sigma: Option<String>,
+    declared: Declarations,
+    pub(crate) loss: Loss,
+    pub(crate) regularizers: Vec<Regularizer>,
+    pub(crate) reviewer: Reviewer,
+    pub(crate) method: Method,
+    backend: BackendChoice,
+    settings: Settings,
+    threads: usize,
+    time_limit: Option<Duration>,
+}
+
+#[derive(Clone, Debug)]
+enum Statement {
+    Formula(String),
+    Function(Function),
+}
+
+impl Model {
+    /// The model `observed ~ explanation`, such as `y ~ a*exp(-k*t) + b`.
+    pub fn formula(text: impl Into<String>) -> Self {
+        Self::new(Statement::Formula(text.into()))
+    }
+
+    /// The model whose value for the column `observed` is `function(predictors, parameters)`,
+    /// with one row's `predictors` and the `parameters` in the order given here. Its derivatives
+    /// are finite differences.
+    ///
+    /// ```
+    /// use proxlin_fit::{Model, Table};
+    ///
+    /// let table = Table::from_columns([("t", vec![0.0, 1.0, 2.0]), ("y", vec![8.0, 4.0, 2.0])])?;
+    /// let model = Model::function("y", ["t"], ["a", "q"], |x, p| p[0] * p[1].powf(x[0]));
+    /// let fit = model.start("a", 5.0).start("q", 1.0).fit(&table)?;
+    /// assert!((fit.value("q").unwrap() - 0.5).abs() < 1e-8);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn function(
+        observed: impl Into<String>,
+        predictors: impl IntoIterator<Item = impl Into<String>>,
+        parameters: impl IntoIterator<Item = impl Into<String>>,
+        function: impl Fn(&[f64], &[f64]) -> f64 + Send + Sync + 'static,
+    ) -> Self {
+        Self::new(Statement::Function(Function {
+            observed: observed.into(),
+            predictors: predictors.into_iter().map(Into::into).collect(),
+            parameters: parameters.into_iter().map(Into::into).collect(),
+            closure: Arc::new(function),
+        }))
+    }
+
+    fn new(statement: Statement) -> Self {
+        Self {
+            statement,
+            sigma: None,
+            declared: Declarations::default(),
+            loss: Loss::default(),
+            regularizers: Vec::new(),
+            reviewer: Reviewer::default(),
+            method: Method::default(),
+            backend: BackendChoice::default(),
+            settings: Settings::default(),
+            threads: 0,
+            time_limit: None,
+        }
+    }
+
+    /// Gives a parameter its first guess.
+    pub fn start(mut self, name: impl Into<String>, value: f64) -> Self {
+        self.declared.starts.push((name.into(), value));
+        self
+    }
+
+    /// Keeps a parameter within bounds, which may be infinite.
+    pub fn bounds(mut self, name: impl Into<String>, lower: f64, upper: f64) -> Self {
+        self.declared.bounds.push((name.into(), lower, upper));
+        self
+    }
+
+    /// Holds a parameter at a value.
+    pub fn fix(mut self, name: impl Into<String>, value: f64) -> Self {
+        self.declared.fixed.push((name.into(), value));
+        self
+    }
+
+    /// Divides the residuals by a column or a formula of uncertainties.
+    pub fn sigma(mut self, column: impl Into<String>) -> Self {
+        self.sigma = Some(column.into());
+        self
+    }
+
+    /// Whether the uncertainties are true, so that least-squares errors are not rescaled by the
+    /// scatter. By default they are rescaled.
+    pub fn absolute_sigma(mut self, absolute: bool) -> Self {
+        self.reviewer.absolute_sigma = absolute;
+        self
+    }
+
+    /// Chooses the loss. The default is least squares.
+    pub fn loss(self, loss: Loss) -> Self {
+        Self { loss, ..self }
+    }
+
+    /// Adds a penalty on the parameters.
+    pub fn regularizer(mut self, regularizer: Regularizer) -> Self {
+        self.regularizers.push(regularizer);
+        self
+    }
+
+    /// Takes the standard errors from this many refits; zero forbids refits. The default is 200
+    /// where no formula serves.
+    pub fn bootstrap(mut self, samples: usize) -> Self {
+        self.reviewer.bootstrap = Some(samples);
+        self
+    }
+
+    /// The seed of all that is random. The default is zero.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.reviewer.seed = seed;
+        self
+    }
+
+    /// Chooses the method of the solve.
+    pub fn method(mut self, method: impl Into<Method>) -> Self {
+        self.method = method.into();
+        self
+    }
+
+    /// Chooses the backend of the solve.
+    pub fn backend(self, backend: BackendChoice) -> Self {
+        Self { backend, ..self }
+    }
+
+    /// Replaces the settings of the solve.
+    pub fn settings(self, settings: Settings) -> Self {
+        Self { settings, ..self }
+    }
+
+    /// Limits the threads; zero, the default, allows all. The fit is the same for any number.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads, ..self }
+    }
+
+    /// Ends the fit after this time, with the best values so far.
+    pub fn time_limit(mut self, limit: Duration) -> Self {
+        self.time_limit = Some(limit);
+        self
+    }
+
+    /// Fits the model to the rows of a table.
+    pub fn fit(&self, table: &Table) -> Result<Fit, Error> {
+        self.fit_observed(table, |_| ControlFlow::Continue(()))
+    }
+
+    /// Like [`Self::fit`]. `observer` sees the progress, and may end the fit with the best values
+    /// so far.
+    pub fn fit_observed(
+        &self,
+        table: &Table,
+        observer: impl Fn(Event<'_>) -> ControlFlow<()> + Sync,
+    ) -> Result<Fit, Error> {
+        with_threads(self.threads, || {
+            let task = Task::new(self, table)?;
+            Fit::run(self, task, &Watch::start(self.time_limit, &observer))
+        })
+    }
+
+    /// The solver, with the time that is `left` as its limit.
+    pub(crate) fn solver(&self, left: Option<Duration>) -> Solver {
+        let settings = left
+            .into_iter()
+            .fold(self.settings.clone(), Settings::time_limit);
+        Solver::new()
+            .method(self.method)
+            .backend(self.backend)
+            .settings(settings)
+    }
+
+    /// Reads the model's columns, and compiles it on them.
+    pub(crate) fn bind(
+        &self,
+        table: &Table,
+    ) -> Result<(Parameters, Data, Arc<dyn Equation>), Error> {
+        let sigma = self.sigma.as_deref();
+        let (names, data, equation) = match &self.statement {
+            Statement::Formula(text) => formula::bind(text, self.declared.names(), sigma, table)?,
+            Statement::Function(function) => function.bind(sigma, table)?,
+        };
+        Ok((Parameters::new(names, &self.declared)?, data, equation))
+    }
+}
