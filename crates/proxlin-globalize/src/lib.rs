@@ -1,17 +1,20 @@
 #![doc = include_str!("../README.md")]
 
-mod curvature;
+mod clock;
+mod direction;
 mod error;
-mod face;
+mod iterate;
 mod methods;
 mod minimizer;
 mod penalty;
-mod rounding;
+mod recovery;
+mod report;
 mod run;
 mod scaling;
 mod settings;
 mod solution;
-mod walk;
+mod subproblems;
+mod termination;
 
 pub use error::Error;
 pub use methods::{Backtracking, LineStep, Method, TrustRegion, WeakWolfe};

@@ -54,7 +54,7 @@ impl Minimizer {
         problem: &Problem<'_>,
         start: &[f64],
         backend: &mut dyn Backend,
-        observer: crate::run::Observer<'_>,
+        observer: crate::report::Observer<'_>,
     ) -> Result<Solution, Error> {
         self.method.check()?;
         let mut run = Run::start(problem, start, &self.settings, backend, observer)?;

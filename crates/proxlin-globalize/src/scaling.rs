@@ -4,8 +4,8 @@
 //! over which it changes some part of c as much as that part is large. Both follow a change of
 //! units, so the iterates do too.
 
-use crate::rounding::row_reach;
-use crate::walk::Walk;
+use crate::iterate::Iterate;
+use crate::iterate::row_reach;
 use proxlin_core::Jacobian;
 use proxlin_core::kernels::{axpy, norm2};
 use std::ops::Range;
@@ -30,33 +30,33 @@ pub(crate) struct Scaling {
 }
 
 /// The groups of rows that share a unit: each term of the loss, and each constraint.
-fn row_groups(walk: &Walk<'_>) -> Vec<Range<usize>> {
-    let residuals = walk.maps.residual_rows();
-    let terms = walk
+fn row_groups(iterate: &Iterate<'_>) -> Vec<Range<usize>> {
+    let residuals = iterate.maps.residual_rows();
+    let terms = iterate
         .loss
         .terms()
         .iter()
         .filter_map(|term| term.entries.as_range())
         .filter(|rows| rows.start < residuals);
     terms
-        .chain((residuals..walk.c.len()).map(|row| row..row + 1))
+        .chain((residuals..iterate.c.len()).map(|row| row..row + 1))
         .collect()
 }
 
 /// How far each variable must move to change some group of rows by that group's size, where
 /// `sizes` has the size of each row; +∞ if it changes none.
-pub(crate) fn natural_lengths(walk: &Walk<'_>, sizes: &[f64]) -> Vec<f64> {
-    let n = walk.x.len();
+pub(crate) fn natural_lengths(iterate: &Iterate<'_>, sizes: &[f64]) -> Vec<f64> {
+    let n = iterate.x.len();
     let mut lengths = vec![f64::INFINITY; n];
     let mut squares = vec![0.0; n];
-    for rows in row_groups(walk) {
+    for rows in row_groups(iterate) {
         let size = norm2(&sizes[rows.clone()]);
         let mut offer = |j: usize, effect: f64| {
             if size > 0.0 && effect > 0.0 {
                 lengths[j] = lengths[j].min(size / effect);
             }
         };
-        match &walk.jacobian {
+        match &iterate.jacobian {
             Jacobian::Dense(matrix) => {
                 (0..n).for_each(|j| offer(j, norm2(&matrix.column(j)[rows.clone()])))
             }
@@ -79,34 +79,37 @@ pub(crate) fn natural_lengths(walk: &Walk<'_>, sizes: &[f64]) -> Vec<f64> {
 
 /// A slope may be small by accident, which makes a natural length far too long. Shortens the
 /// scales of the `variables` until c bends by no more than ten times its `sizes` over them.
-fn limit_to_linear(walk: &mut Walk<'_>, variables: &[usize], sizes: &[f64]) {
+fn limit_to_linear(iterate: &mut Iterate<'_>, variables: &[usize], sizes: &[f64]) {
     let (groups, mut direction, mut image) = (
-        row_groups(walk),
-        vec![0.0; walk.x.len()],
-        vec![0.0; walk.c.len()],
+        row_groups(iterate),
+        vec![0.0; iterate.x.len()],
+        vec![0.0; iterate.c.len()],
     );
     let mut outputs = image.clone();
     for _ in 0..6 {
-        let mut point = walk.x.clone();
+        let mut point = iterate.x.clone();
         for &j in variables {
-            let (below, above) = (walk.x[j] - walk.lower[j], walk.upper[j] - walk.x[j]);
+            let (below, above) = (
+                iterate.x[j] - iterate.lower[j],
+                iterate.upper[j] - iterate.x[j],
+            );
             let step = if above >= below {
-                walk.scale[j]
+                iterate.scale[j]
             } else {
-                -walk.scale[j]
+                -iterate.scale[j]
             };
-            point[j] = (walk.x[j] + step).clamp(walk.lower[j], walk.upper[j]);
-            direction[j] = point[j] - walk.x[j];
+            point[j] = (iterate.x[j] + step).clamp(iterate.lower[j], iterate.upper[j]);
+            direction[j] = point[j] - iterate.x[j];
         }
-        if !walk.regularizer.value(&point).is_finite() {
+        if !iterate.regularizer.value(&point).is_finite() {
             return;
         }
         let mut excess = 1e4;
-        if walk.maps.value(&point, &mut outputs) {
-            walk.jacobian.apply(&direction, &mut image);
+        if iterate.maps.value(&point, &mut outputs) {
+            iterate.jacobian.apply(&direction, &mut image);
             image
                 .iter_mut()
-                .zip(outputs.iter().zip(&walk.c))
+                .zip(outputs.iter().zip(&iterate.c))
                 .for_each(|(miss, (to, from))| *miss += from - to);
             let ratios = groups
                 .iter()
@@ -123,14 +126,15 @@ fn limit_to_linear(walk: &mut Walk<'_>, variables: &[usize], sizes: &[f64]) {
         };
         variables
             .iter()
-            .for_each(|&j| walk.scale[j] = (walk.scale[j] / factor).max(LIMITS.0));
+            .for_each(|&j| iterate.scale[j] = (iterate.scale[j] / factor).max(LIMITS.0));
     }
 }
 
 /// An operator's columns cannot be read, so all variables share one unit.
-fn common_unit(walk: &Walk<'_>, sizes: &[f64]) -> f64 {
-    let own = norm2(&walk.x) / (walk.x.len() as f64).sqrt();
-    let natural = || norm2(sizes) / norm2(&row_reach(&walk.jacobian, &vec![1.0; walk.x.len()]));
+fn common_unit(iterate: &Iterate<'_>, sizes: &[f64]) -> f64 {
+    let own = norm2(&iterate.x) / (iterate.x.len() as f64).sqrt();
+    let natural =
+        || norm2(sizes) / norm2(&row_reach(&iterate.jacobian, &vec![1.0; iterate.x.len()]));
     [own]
         .into_iter()
         .chain(std::iter::once_with(natural))
@@ -141,9 +145,9 @@ fn common_unit(walk: &Walk<'_>, sizes: &[f64]) -> f64 {
 impl Scaling {
     /// `distances` says how far each row of c is from where it should be.
     pub fn start(
-        walk: &mut Walk<'_>,
+        iterate: &mut Iterate<'_>,
         automatic: bool,
-        distances: impl Fn(&Walk<'_>) -> Vec<f64>,
+        distances: impl Fn(&Iterate<'_>) -> Vec<f64>,
     ) -> Self {
         let mut scaling = Self {
             automatic,
@@ -151,40 +155,48 @@ impl Scaling {
             probes: MOST_PROBES,
             first: Vec::new(),
         };
-        if automatic && walk.jacobian.values().is_none() {
-            let unit = common_unit(walk, &distances(walk));
-            walk.scale
+        if automatic && iterate.jacobian.values().is_none() {
+            let unit = common_unit(iterate, &distances(iterate));
+            iterate
+                .scale
                 .iter_mut()
-                .zip(&walk.x)
+                .zip(&iterate.x)
                 .for_each(|(scale, x)| *scale = unit.max(x.abs()));
             scaling.automatic = false;
         } else if automatic {
-            scaling.unknown = (0..walk.x.len()).filter(|&j| walk.x[j] == 0.0).collect();
-            walk.scale
+            scaling.unknown = (0..iterate.x.len())
+                .filter(|&j| iterate.x[j] == 0.0)
+                .collect();
+            iterate
+                .scale
                 .iter_mut()
-                .zip(&walk.x)
+                .zip(&iterate.x)
                 .filter(|(_, x)| **x != 0.0)
                 .for_each(|(scale, x)| *scale = x.abs().clamp(LIMITS.0, LIMITS.1));
         }
-        scaling.first.clone_from(&walk.scale);
-        scaling.find_unknown(walk, distances);
+        scaling.first.clone_from(&iterate.scale);
+        scaling.find_unknown(iterate, distances);
         scaling
     }
 
-    fn find_unknown(&mut self, walk: &mut Walk<'_>, distances: impl Fn(&Walk<'_>) -> Vec<f64>) {
+    fn find_unknown(
+        &mut self,
+        iterate: &mut Iterate<'_>,
+        distances: impl Fn(&Iterate<'_>) -> Vec<f64>,
+    ) {
         if self.unknown.is_empty() {
             return;
         }
-        let mut sizes = row_reach(&walk.jacobian, &walk.x);
-        axpy(1.0, &distances(walk), &mut sizes);
-        let (lengths, mut found) = (natural_lengths(walk, &sizes), Vec::new());
+        let mut sizes = row_reach(&iterate.jacobian, &iterate.x);
+        axpy(1.0, &distances(iterate), &mut sizes);
+        let (lengths, mut found) = (natural_lengths(iterate, &sizes), Vec::new());
         self.unknown.retain(|&j| {
-            let length = lengths[j].min(walk.upper[j] - walk.lower[j]);
+            let length = lengths[j].min(iterate.upper[j] - iterate.lower[j]);
             if length.is_normal() {
-                walk.scale[j] = length.clamp(LIMITS.0, LIMITS.1);
+                iterate.scale[j] = length.clamp(LIMITS.0, LIMITS.1);
                 found.push(j);
             }
-            !length.is_normal() && walk.x[j] == 0.0
+            !length.is_normal() && iterate.x[j] == 0.0
         });
         if self.probes > 0 {
             for group in found.chunks(if found.len() <= self.probes {
@@ -193,25 +205,29 @@ impl Scaling {
                 found.len()
             }) {
                 self.probes -= 1;
-                limit_to_linear(walk, group, &sizes);
+                limit_to_linear(iterate, group, &sizes);
             }
         }
         found
             .into_iter()
-            .for_each(|j| self.first[j] = walk.scale[j]);
+            .for_each(|j| self.first[j] = iterate.scale[j]);
     }
 
     /// Follows an accepted step.
-    pub fn update(&mut self, walk: &mut Walk<'_>, distances: impl Fn(&Walk<'_>) -> Vec<f64>) {
+    pub fn update(
+        &mut self,
+        iterate: &mut Iterate<'_>,
+        distances: impl Fn(&Iterate<'_>) -> Vec<f64>,
+    ) {
         if !self.automatic {
             return;
         }
-        self.find_unknown(walk, &distances);
+        self.find_unknown(iterate, &distances);
         let mut any_small = false;
-        for (j, scale) in walk.scale.iter_mut().enumerate() {
+        for (j, scale) in iterate.scale.iter_mut().enumerate() {
             // The memory lets a variable cross zero; one that rests there keeps its unit.
-            if walk.x[j] != 0.0 {
-                *scale = walk.x[j]
+            if iterate.x[j] != 0.0 {
+                *scale = iterate.x[j]
                     .abs()
                     .max(MEMORY * *scale)
                     .clamp(LIMITS.0, LIMITS.1);
@@ -220,8 +236,9 @@ impl Scaling {
         }
         // A variable near zero may only be passing through, unless it still matters at that size.
         if any_small {
-            let lengths = natural_lengths(walk, &distances(walk));
-            walk.scale
+            let lengths = natural_lengths(iterate, &distances(iterate));
+            iterate
+                .scale
                 .iter_mut()
                 .enumerate()
                 .for_each(|(j, scale)| *scale = scale.max((FLOOR * self.first[j]).min(lengths[j])));

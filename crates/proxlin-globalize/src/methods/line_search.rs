@@ -2,8 +2,8 @@
 //! of t), and their use with a caller's own direction.
 
 use super::TrustRegion;
+use crate::iterate::Iterate;
 use crate::run::Run;
-use crate::walk::Walk;
 use crate::{Error, Status};
 use proxlin_core::Problem;
 use std::convert::Infallible;
@@ -28,55 +28,55 @@ pub enum LineStep {
 
 /// The function f along x + t·d.
 pub(super) struct Ray<'a, 'p> {
-    walk: &'a mut Walk<'p>,
+    iterate: &'a mut Iterate<'p>,
     direction: &'a [f64],
     /// Δf(x; d).
     pub delta: f64,
     /// How much of a change in f may be rounding.
     noise: f64,
-    /// The t whose point is the walk's trial point.
-    visited: f64,
+    /// The t whose point is the iterate's trial point.
+    tried: f64,
 }
 
 impl Ray<'_, '_> {
-    fn visit(&mut self, t: f64) {
-        if t != self.visited {
-            self.walk.try_step(self.direction, t);
-            self.visited = t;
+    fn try_at(&mut self, t: f64) {
+        if t != self.tried {
+            self.iterate.try_step(self.direction, t);
+            self.tried = t;
         }
     }
 
     /// f(x + t·d) ≤ f(x) + σ₁·t·Δf(x; d).
     pub fn decreases(&mut self, t: f64, sigma1: f64) -> bool {
-        self.visit(t);
-        self.walk.trial_change - self.noise <= sigma1 * t * self.delta
+        self.try_at(t);
+        self.iterate.trial.change - self.noise <= sigma1 * t * self.delta
     }
 
     /// Whether c has a finite Jacobian at x + t·d.
     pub fn is_differentiable(&mut self, t: f64) -> bool {
-        self.visit(t);
-        self.walk.differentiate_trial()
+        self.try_at(t);
+        self.iterate.differentiate_trial()
     }
 
     /// Δf(x + t·d; μ·d) / μ at the last differentiated t.
     pub fn slope(&mut self, mu: f64) -> f64 {
-        (self.walk.delta_at_trial(self.direction, mu) + self.noise) / mu
+        (self.iterate.delta_at_trial(self.direction, mu) + self.noise) / mu
     }
 
     /// Whether x + t·d is x, in floating point.
     pub fn is_negligible(&self, t: f64) -> bool {
         t < f64::EPSILON.powi(2)
             || self
-                .walk
+                .iterate
                 .x
                 .iter()
                 .zip(self.direction)
                 .all(|(x, d)| x + t * d == *x)
     }
 
-    /// Whether the last point visited proves that f falls without end.
+    /// Whether the last point tried proves that f falls without end.
     pub fn has_diverged(&self) -> bool {
-        self.walk.trial_change <= self.walk.bottomless
+        self.iterate.trial.change <= self.iterate.bottomless
     }
 }
 
@@ -88,14 +88,14 @@ pub(super) trait LineSearch {
     fn takes_unit_step(&self, ray: &mut Ray<'_, '_>) -> bool;
 }
 
-fn ray<'a, 'p>(run: &'a mut Run<'p>, visited: f64) -> Ray<'a, 'p> {
-    let noise = run.noise_allowance();
+fn ray<'a, 'p>(run: &'a mut Run<'p>, tried: f64) -> Ray<'a, 'p> {
+    let (iterate, step, noise) = run.line();
     Ray {
-        walk: &mut run.walk,
-        direction: &run.step.direction,
-        delta: run.step.delta,
+        iterate,
+        direction: &step.direction,
+        delta: step.delta,
         noise,
-        visited,
+        tried,
     }
 }
 
@@ -107,7 +107,7 @@ pub(super) fn iterate(search: &impl LineSearch, run: &mut Run<'_>) -> Result<Inf
         if ratio <= GOOD_RATIO {
             ratio = run.correct(ratio, GOOD_RATIO);
         }
-        ratio = run.try_leap(ratio);
+        ratio = run.try_newton_step(ratio);
         let outcome = if !run.is_corrected() {
             search.step_length(&mut ray(run, 1.0))
         } else if search.takes_unit_step(&mut ray(run, 1.0)) {
@@ -146,24 +146,24 @@ pub(super) fn search_alone(
         )
         .into());
     }
-    let mut walk = Walk::start(problem, x, None)?;
+    let mut iterate = Iterate::start(problem, x, None)?;
     Invalid::check_length("the direction", x.len(), direction.len())?;
-    if walk.x != x {
+    if iterate.x != x {
         return Err(Invalid::Structure(
             "the point is outside the bounds or the domain of the regularizer",
         )
         .into());
     }
-    let delta = walk.delta(direction);
+    let delta = iterate.delta(direction);
     if !(delta < 0.0 && delta.is_finite()) {
         return Err(Error::NotDescent { delta });
     }
-    walk.set_bottom(-delta);
+    iterate.set_bottom(-delta);
     Ok(search.step_length(&mut Ray {
-        walk: &mut walk,
+        iterate: &mut iterate,
         direction,
         delta,
         noise: 0.0,
-        visited: f64::NAN,
+        tried: f64::NAN,
     }))
 }

@@ -1,7 +1,8 @@
 //! The exact penalty ρ·Σ wᵢ·dist(cᵢ, [lowerᵢ, upperᵢ]) that stands for the constraints.
 
-use crate::rounding::row_reach;
-use crate::walk::Walk;
+mod steering;
+
+use crate::iterate::{Iterate, row_reach};
 use proxlin_core::form::{Atom, Form, Plq};
 use proxlin_core::kernels::{clamp, for_each_chunk, lane_sum, zeros};
 use proxlin_core::{Error, Problem};
@@ -19,14 +20,14 @@ pub(crate) struct Penalty {
     weights: Vec<f64>,
     rho: f64,
     first_rho: f64,
-    /// h without the penalty.
-    pub plain_loss: Form,
+    reductions: usize,
+    has_outweighed: bool,
 }
 
 impl Penalty {
-    pub fn new(problem: &Problem<'_>, walk: &Walk<'_>) -> Result<Self, Error> {
+    pub fn new(problem: &Problem<'_>, iterate: &Iterate<'_>) -> Result<Self, Error> {
         let blocks = problem.constraint_blocks()?;
-        let rows = walk.maps.residual_rows()..walk.c.len();
+        let rows = iterate.maps.residual_rows()..iterate.c.len();
         Ok(Self {
             lower: blocks
                 .iter()
@@ -41,7 +42,8 @@ impl Penalty {
             weights: vec![1.0; rows.len()],
             rho: 1.0,
             first_rho: 1.0,
-            plain_loss: walk.loss.clone(),
+            reductions: 0,
+            has_outweighed: false,
             rows,
         })
     }
@@ -51,9 +53,9 @@ impl Penalty {
     }
 
     /// Gives each constraint a slope of one over the variables' scale, and ρ the objective's slope.
-    pub fn calibrate(&mut self, walk: &mut Walk<'_>) {
-        let reach = row_reach(&walk.jacobian, &walk.scale);
-        let misses: Vec<f64> = self.misses(&walk.c).collect();
+    pub fn calibrate(&mut self, iterate: &mut Iterate<'_>) {
+        let reach = row_reach(&iterate.jacobian, &iterate.scale);
+        let misses: Vec<f64> = self.misses(&iterate.c).collect();
         for ((weight, reach), miss) in self
             .weights
             .iter_mut()
@@ -64,31 +66,32 @@ impl Penalty {
                 .filter(|weight| weight.is_normal())
                 .unwrap_or(1.0);
         }
-        let slope = self.objective_slope(walk);
-        self.rho = [slope, self.plain_loss.value(&walk.c).abs()]
+        let slope = self.objective_slope(iterate);
+        self.rho = [slope, iterate.plain_loss.value(&iterate.c).abs()]
             .into_iter()
             .find(|size| size.is_normal())
             .unwrap_or(1.0);
         self.first_rho = self.rho;
-        self.install(walk);
+        self.install(iterate);
     }
 
     /// About how much the objective changes when the variables move by their scale.
-    pub fn objective_slope(&self, walk: &Walk<'_>) -> f64 {
-        let mut reach = row_reach(&walk.jacobian, &walk.scale);
+    pub fn objective_slope(&self, iterate: &Iterate<'_>) -> f64 {
+        let mut reach = row_reach(&iterate.jacobian, &iterate.scale);
         reach
             .iter_mut()
-            .zip(&walk.c)
+            .zip(&iterate.c)
             .for_each(|(reach, c)| *reach = reach.copysign(*c));
-        let regularizer = (0..walk.x.len())
-            .map(|j| walk.regularizer.scalar(j).slopes(walk.x[j]))
-            .zip(&walk.scale);
+        let regularizer = (0..iterate.x.len())
+            .map(|j| iterate.regularizer.scalar(j).slopes(iterate.x[j]))
+            .zip(&iterate.scale);
         let regularizer: f64 = regularizer
             .map(|((left, right), scale)| scale * left.abs().min(right.abs()))
             .filter(|slope| slope.is_finite())
             .sum();
-        self.plain_loss
-            .directional_derivative(&walk.c, &reach)
+        iterate
+            .plain_loss
+            .directional_derivative(&iterate.c, &reach)
             .abs()
             + regularizer
     }
@@ -104,9 +107,9 @@ impl Penalty {
             .map(|()| base)
     }
 
-    fn install(&self, walk: &mut Walk<'_>) -> bool {
-        self.added_to(self.plain_loss.clone())
-            .map(|loss| walk.loss = loss)
+    fn install(&self, iterate: &mut Iterate<'_>) -> bool {
+        self.added_to(iterate.plain_loss.clone())
+            .map(|loss| iterate.set_loss(loss))
             .is_some()
     }
 
@@ -116,17 +119,42 @@ impl Penalty {
     }
 
     /// Multiplies ρ by `factor`, unless it is as large as it can usefully be.
-    pub fn rescale(&mut self, factor: f64, walk: &mut Walk<'_>) -> bool {
+    pub fn rescale(&mut self, factor: f64, iterate: &mut Iterate<'_>) -> bool {
         if self.rho * factor > (GREATEST_RISE * self.first_rho).min(1e150) {
             return false;
         }
         self.rho *= factor;
-        self.install(walk)
+        self.install(iterate)
     }
 
     /// ρ as a multiple of its first value.
     pub fn rise(&self) -> f64 {
         self.rho / self.first_rho
+    }
+
+    /// The size of the penalty function, which tolerances are a share of.
+    pub fn merit_size(&self, iterate: &Iterate<'_>) -> f64 {
+        iterate.size + self.rho * self.violation(&iterate.c, None)
+    }
+
+    /// The rounding level of the weighted violation.
+    pub fn noise(&self, iterate: &mut Iterate<'_>) -> f64 {
+        self.weighted(&iterate.estimate_rounding().errors)
+    }
+
+    pub fn largest_miss(&self, c: &[f64]) -> f64 {
+        self.misses(c).fold(0.0, f64::max)
+    }
+
+    pub fn is_feasible(&self, iterate: &mut Iterate<'_>, tolerance: f64) -> bool {
+        if self.misses(&iterate.c).all(|miss| miss == 0.0) {
+            return true;
+        }
+        let reach = row_reach(&iterate.jacobian, &iterate.scale);
+        let misses: Vec<f64> = self.misses(&iterate.c).collect();
+        let errors = &iterate.estimate_rounding().errors;
+        let allowed = |row: usize| 4.0 * errors[row].abs() + tolerance * reach[row].min(1.0);
+        (misses.into_iter().zip(self.rows.clone())).all(|(miss, row)| miss <= allowed(row))
     }
 
     pub fn rho(&self) -> f64 {

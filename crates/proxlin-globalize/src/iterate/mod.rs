@@ -1,17 +1,22 @@
 //! The current point and one trial point, with the function values there.
 
 mod maps;
+mod rounding;
 mod stacking;
+mod trial;
 
 use crate::Error;
 pub(crate) use maps::Maps;
-use proxlin_core::form::Form;
-use proxlin_core::kernels::{all_finite, for_each_chunk, zeros};
+use proxlin_core::form::{Atom, Form};
 use proxlin_core::{Error as Invalid, Jacobian, Problem, Region};
 use proxlin_subproblem::{Norm, Subproblem, TrustBall};
+pub(crate) use rounding::{Rounding, row_reach};
+use trial::Trial;
 
 /// f is unbounded once it has fallen by this many times its first size and slope.
 const BOTTOMLESS: f64 = 1.0 / (f64::EPSILON * f64::EPSILON);
+/// A change in f can be measured from this multiple of its rounding on.
+const VISIBLE: f64 = 10.0;
 
 /// Where the one stored Jacobian was evaluated. A second would double the memory of a tall fit.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,10 +26,12 @@ enum JacobianAt {
     Elsewhere,
 }
 
-pub(crate) struct Walk<'p> {
+pub(crate) struct Iterate<'p> {
     pub maps: Maps<'p>,
     /// h, with the penalty on the constraints' rows.
     pub loss: Form,
+    /// h without the penalty.
+    pub plain_loss: Form,
     pub regularizer: Form,
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
@@ -36,17 +43,22 @@ pub(crate) struct Walk<'p> {
     pub jacobian: Jacobian,
     jacobian_at: JacobianAt,
     revision: u64,
-    pub trial_x: Vec<f64>,
-    pub trial_c: Vec<f64>,
-    /// f at the trial point less f at the current one; +∞ if it is not defined there.
-    pub trial_change: f64,
+    /// The objective, with no penalty.
+    pub objective: f64,
+    /// The sum of the absolute values of the objective's terms.
+    pub size: f64,
+    /// Estimated only near the end, where it matters.
+    pub rounding: Option<Rounding>,
+    /// The rounding of f that was last measured, while the steps since then were lost in it.
+    pub measured_noise: f64,
+    /// Changes whenever x or h does, and with them all that was proved.
+    pub version: u64,
+    pub trial: Trial,
     /// A change in f this negative means that f is unbounded.
     pub bottomless: f64,
-    step: Vec<f64>,
-    image: Vec<f64>,
 }
 
-impl<'p> Walk<'p> {
+impl<'p> Iterate<'p> {
     pub fn start(
         problem: &'p Problem<'p>,
         start: &[f64],
@@ -72,14 +84,16 @@ impl<'p> Walk<'p> {
                 cause: format!("its value is {value}"),
             });
         }
-        Ok(Self {
+        let mut iterate = Self {
             scale: scale.map_or_else(|| vec![1.0; x.len()], <[f64]>::to_vec),
-            trial_x: x.clone(),
-            trial_c: zeros(c.len()),
-            trial_change: f64::INFINITY,
+            trial: Trial::new(&x, c.len()),
+            objective: 0.0,
+            size: 0.0,
+            rounding: None,
+            measured_noise: 0.0,
+            version: 0,
+            plain_loss: loss.clone(),
             bottomless: f64::NEG_INFINITY,
-            step: vec![0.0; x.len()],
-            image: zeros(c.len()),
             jacobian_at: JacobianAt::Current,
             revision: 0,
             maps,
@@ -90,7 +104,64 @@ impl<'p> Walk<'p> {
             x,
             c,
             jacobian,
+        };
+        iterate.evaluate_objective();
+        Ok(iterate)
+    }
+
+    fn evaluate_objective(&mut self) {
+        let terms = self.plain_loss.terms().iter();
+        let values = terms
+            .map(|term| term.atom.value(&term.entries.gather(&self.c)))
+            .chain([self.regularizer.value(&self.x)]);
+        (self.objective, self.size) = values.fold((0.0, 0.0), |(sum, size), value| {
+            (sum + value, size + value.abs())
+        });
+    }
+
+    /// Whether the loss measures residuals, so that zero is the least it can be.
+    pub fn is_fit(&self) -> bool {
+        self.plain_loss.terms().iter().all(|term| {
+            !matches!(
+                term.atom,
+                Atom::Linear(_)
+                    | Atom::Max {
+                        absolute: false,
+                        ..
+                    }
+            )
         })
+    }
+
+    /// Replaces h, as after a change of the penalty.
+    pub fn set_loss(&mut self, loss: Form) {
+        (self.loss, self.measured_noise) = (loss, 0.0);
+        self.version += 1;
+        if let Some(mut rounding) = self.rounding.take() {
+            rounding.weigh(self);
+            self.rounding = Some(rounding);
+        }
+    }
+
+    pub fn estimate_rounding(&mut self) -> &Rounding {
+        let rounding = self.rounding.take().unwrap_or_else(|| {
+            let mut rounding = Rounding::estimate(self, &self.x);
+            rounding.value = rounding.value.max(self.measured_noise);
+            rounding
+        });
+        self.rounding.insert(rounding)
+    }
+
+    /// The rounding of f, or zero while that is not estimated.
+    pub fn noise(&self) -> f64 {
+        self.rounding
+            .as_ref()
+            .map_or(0.0, |rounding| rounding.value)
+    }
+
+    /// Whether f is too coarse to show this predicted change.
+    pub fn hides(&self, model_value: f64) -> bool {
+        self.rounding.is_some() && -model_value <= VISIBLE * self.noise()
     }
 
     pub fn set_bottom(&mut self, slope: f64) {
@@ -115,83 +186,6 @@ impl<'p> Walk<'p> {
         subproblem
     }
 
-    /// Makes x + t·d the trial point, and returns the change in f.
-    pub fn try_step(&mut self, direction: &[f64], t: f64) -> f64 {
-        if self.jacobian_at == JacobianAt::Trial {
-            self.jacobian_at = JacobianAt::Elsewhere;
-        }
-        self.trial_change = self
-            .change_at(direction, t)
-            .filter(|change| change.is_finite())
-            .unwrap_or(f64::INFINITY);
-        self.trial_change
-    }
-
-    /// Makes x + d the trial point unless that is worse than the present one by `margin` or more.
-    /// Returns whether it did.
-    pub fn try_rival(&mut self, direction: &[f64], margin: f64) -> bool {
-        let (x, c, change) = (
-            self.trial_x.clone(),
-            self.trial_c.clone(),
-            self.trial_change,
-        );
-        if self.try_step(direction, 1.0) - margin >= change {
-            (self.trial_x, self.trial_c, self.trial_change) = (x, c, change);
-            return false;
-        }
-        true
-    }
-
-    /// The change in c, right after a trial step that was defined.
-    pub fn trial_image(&self) -> &[f64] {
-        &self.image
-    }
-
-    fn change_at(&mut self, direction: &[f64], t: f64) -> Option<f64> {
-        self.step
-            .iter_mut()
-            .zip(direction)
-            .for_each(|(step, d)| *step = t * d);
-        let regularizer_change = self.regularizer.change(&self.x, &self.step);
-        self.regularizer
-            .advance(&self.x, &self.step, &mut self.trial_x);
-        // The projection only mends rounding, since the step is known to stay in the domain.
-        let inside = regularizer_change < f64::INFINITY
-            && all_finite(&self.trial_x)
-            && self.regularizer.project(&mut self.trial_x).is_ok();
-        if !inside || !self.maps.value(&self.trial_x, &mut self.trial_c) {
-            return None;
-        }
-        self.step
-            .iter_mut()
-            .zip(self.trial_x.iter().zip(&self.x))
-            .for_each(|(step, (to, from))| *step = to - from);
-        let (to, from) = (&self.trial_c, &self.c);
-        for_each_chunk(&mut self.image, |rows, image| {
-            image
-                .iter_mut()
-                .zip(to[rows.clone()].iter().zip(&from[rows]))
-                .for_each(|(change, (to, from))| *change = to - from);
-        });
-        Some(self.loss.change(&self.c, &self.image) + self.regularizer.change(&self.x, &self.step))
-    }
-
-    /// Evaluates the Jacobian at the trial point, in place of the current one.
-    pub fn differentiate_trial(&mut self) -> bool {
-        if self.jacobian_at != JacobianAt::Trial {
-            let region = Region::new(&self.lower, &self.upper, &self.scale);
-            let defined = self
-                .maps
-                .jacobian(&self.trial_x, region, &mut self.jacobian);
-            self.jacobian_at = if defined {
-                JacobianAt::Trial
-            } else {
-                JacobianAt::Elsewhere
-            };
-        }
-        self.jacobian_at == JacobianAt::Trial
-    }
-
     /// Brings the current point's Jacobian back. Fails only if the map has changed its mind.
     pub fn restore_jacobian(&mut self) -> bool {
         if self.jacobian_at != JacobianAt::Current {
@@ -210,26 +204,18 @@ impl<'p> Walk<'p> {
     /// Moves to the differentiated trial point. The old point becomes the trial point.
     pub fn accept(&mut self) {
         debug_assert!(self.jacobian_at == JacobianAt::Trial);
-        std::mem::swap(&mut self.x, &mut self.trial_x);
-        std::mem::swap(&mut self.c, &mut self.trial_c);
+        std::mem::swap(&mut self.x, &mut self.trial.x);
+        std::mem::swap(&mut self.c, &mut self.trial.c);
         self.jacobian_at = JacobianAt::Current;
         self.revision += 1;
+        self.version += 1;
+        self.rounding = None;
+        self.evaluate_objective();
     }
 
     /// Δf(x; d).
     pub fn delta(&mut self, direction: &[f64]) -> f64 {
-        self.jacobian.apply(direction, &mut self.image);
-        self.loss.change(&self.c, &self.image) + self.regularizer.change(&self.x, direction)
-    }
-
-    /// Δf(x′; μ·d) at the differentiated trial point x′.
-    pub fn delta_at_trial(&mut self, direction: &[f64], mu: f64) -> f64 {
-        self.step
-            .iter_mut()
-            .zip(direction)
-            .for_each(|(step, d)| *step = mu * d);
-        self.jacobian.apply(&self.step, &mut self.image);
-        self.loss.change(&self.trial_c, &self.image)
-            + self.regularizer.change(&self.trial_x, &self.step)
+        self.jacobian.apply(direction, &mut self.trial.image);
+        self.loss.change(&self.c, &self.trial.image) + self.regularizer.change(&self.x, direction)
     }
 }

@@ -1,6 +1,6 @@
 //! How much of a change in f, or of a slope, may be nothing but rounding.
 
-use crate::walk::Walk;
+use crate::iterate::Iterate;
 use proxlin_core::form::{Atom, Plq, Term};
 use proxlin_core::kernels::{
     CHUNK, axpy, fold_chunks, for_each_chunk, lane_sum, vectorized, zeros,
@@ -102,12 +102,12 @@ pub(crate) struct Rounding {
 
 impl Rounding {
     /// The level if each variable is known to the last digit of `size`.
-    pub fn estimate(walk: &Walk<'_>, size: &[f64]) -> Self {
-        let mut errors = row_reach(&walk.jacobian, size);
+    pub fn estimate(iterate: &Iterate<'_>, size: &[f64]) -> Self {
+        let mut errors = row_reach(&iterate.jacobian, size);
         for_each_chunk(&mut errors, |rows, errors| {
             errors
                 .iter_mut()
-                .zip(&walk.c[rows])
+                .zip(&iterate.c[rows])
                 .for_each(|(error, c)| *error = (UNIT * (*error + c.abs())).copysign(*c))
         });
         let mut rounding = Self {
@@ -115,12 +115,12 @@ impl Rounding {
             value: 0.0,
             size: size.to_vec(),
         };
-        rounding.weigh(walk);
+        rounding.weigh(iterate);
         rounding
     }
 
     /// Recomputes the error of f from those of c, as after a change of the penalty.
-    pub fn weigh(&mut self, walk: &Walk<'_>) {
+    pub fn weigh(&mut self, iterate: &Iterate<'_>) {
         // A norm or a loss that is least at zero rises most outwards; others may in any direction.
         let is_centred = |term: &Term| {
             matches!(
@@ -133,29 +133,33 @@ impl Rounding {
                     | Atom::Max { absolute: true, .. }
             )
         };
-        let mut loss = walk.loss.change(&walk.c, &self.errors).abs();
-        if !walk.loss.terms().iter().all(is_centred) {
+        let mut loss = iterate.loss.change(&iterate.c, &self.errors).abs();
+        if !iterate.loss.terms().iter().all(is_centred) {
             for shift in [
                 |error: &f64| -error,
                 |error: &f64| error.abs(),
                 |error: &f64| -error.abs(),
             ] {
                 loss = loss.max(
-                    walk.loss
-                        .change(&walk.c, &self.errors.iter().map(shift).collect::<Vec<_>>())
+                    iterate
+                        .loss
+                        .change(
+                            &iterate.c,
+                            &self.errors.iter().map(shift).collect::<Vec<_>>(),
+                        )
                         .abs(),
                 );
             }
         }
-        let value = loss + UNIT * walk.regularizer.value(&walk.x).abs();
+        let value = loss + UNIT * iterate.regularizer.value(&iterate.x).abs();
         self.value = if value.is_finite() { value } else { 0.0 };
     }
 
     /// Raises the errors to what second differences over a tiny share of the `lengths` show.
     /// The estimate cannot see cancellation inside c, as in (1e8 + x) − 1e8.
-    pub fn measure(&mut self, walk: &mut Walk<'_>, lengths: &[f64]) {
+    pub fn measure(&mut self, iterate: &mut Iterate<'_>, lengths: &[f64]) {
         for round in 0..3 {
-            let direction: Vec<f64> = (0..walk.x.len())
+            let direction: Vec<f64> = (0..iterate.x.len())
                 .map(|j| {
                     let step = PROBE
                         * 7_f64.powi(round as i32)
@@ -164,36 +168,39 @@ impl Rounding {
                     [step, -step]
                         .into_iter()
                         .find(|step| {
-                            (walk.lower[j]..=walk.upper[j]).contains(&(walk.x[j] + 2.0 * step))
+                            (iterate.lower[j]..=iterate.upper[j])
+                                .contains(&(iterate.x[j] + 2.0 * step))
                         })
                         .unwrap_or(0.0)
                 })
                 .collect();
-            if walk.try_step(&direction, 1.0).is_finite() {
-                let middle = walk.trial_c.clone();
-                if walk.try_step(&direction, 2.0).is_finite() {
+            if iterate.try_step(&direction, 1.0).is_finite() {
+                let middle = iterate.trial.c.clone();
+                if iterate.try_step(&direction, 2.0).is_finite() {
                     for (i, error) in self.errors.iter_mut().enumerate() {
                         *error = error
                             .abs()
-                            .max((walk.trial_c[i] - middle[i] - (middle[i] - walk.c[i])).abs())
+                            .max(
+                                (iterate.trial.c[i] - middle[i] - (middle[i] - iterate.c[i])).abs(),
+                            )
                             .copysign(*error);
                     }
                 }
             }
         }
-        self.weigh(walk);
+        self.weigh(iterate);
     }
 
     /// The error of each variable's slope: that of Jᵀy, and what curvature makes of the last digit
     /// of x.
     pub fn slope_errors(
         &self,
-        walk: &Walk<'_>,
+        iterate: &Iterate<'_>,
         multipliers: &[f64],
         hessian: Option<&SymmetricMatrix>,
     ) -> Vec<f64> {
-        let mut errors = column_reach(&walk.jacobian, multipliers, &walk.scale);
-        let accuracy = walk.maps.jacobian_accuracy().max(UNIT);
+        let mut errors = column_reach(&iterate.jacobian, multipliers, &iterate.scale);
+        let accuracy = iterate.maps.jacobian_accuracy().max(UNIT);
         errors.iter_mut().for_each(|error| *error *= accuracy);
         hessian.inspect(|hessian| {
             hessian.for_each_entry(|i, j, entry| errors[i] += UNIT * (entry * self.size[j]).abs())

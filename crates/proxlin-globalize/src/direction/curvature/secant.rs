@@ -3,7 +3,7 @@
 //! The subproblem already has the curvature of h, so only that of c is estimated, from the secant
 //! condition B·s = (J₊ − J)ᵀy. The symmetric rank-one update may be indefinite, as the truth is.
 
-use crate::walk::Walk;
+use crate::iterate::Iterate;
 use proxlin_core::kernels::{all_finite, axpy, dot};
 use proxlin_core::{DenseMatrix, LinearOperator, SparseMatrix, SymmetricMatrix};
 use proxlin_subproblem::Norm;
@@ -33,22 +33,23 @@ impl Secant {
         }
     }
 
-    pub fn remember(&mut self, walk: &Walk<'_>, multipliers: &[f64]) {
-        walk.jacobian
+    pub fn remember(&mut self, iterate: &Iterate<'_>, multipliers: &[f64]) {
+        iterate
+            .jacobian
             .apply_transpose(multipliers, &mut self.old_slope);
     }
 
-    /// Takes in the step that `walk` has just accepted.
-    pub fn update(&mut self, walk: &Walk<'_>, multipliers: &[f64]) {
+    /// Takes in the step that `iterate` has just accepted.
+    pub fn update(&mut self, iterate: &Iterate<'_>, multipliers: &[f64]) {
         let [step, change, expected] = &mut self.vectors;
-        step.clone_from(&walk.x);
-        axpy(-1.0, &walk.trial_x, step);
+        step.clone_from(&iterate.x);
+        axpy(-1.0, &iterate.trial.x, step);
         change.resize(step.len(), 0.0);
-        let length = walk.ball(Norm::Two, 1.0).length(step);
-        walk.jacobian.apply_transpose(multipliers, change);
+        let length = iterate.ball(Norm::Two, 1.0).length(step);
+        iterate.jacobian.apply_transpose(multipliers, change);
         axpy(-1.0, &self.old_slope, change);
         // Over a shorter step the difference of two Jacobians is mostly their error.
-        if length < 1e3 * walk.maps.jacobian_accuracy() || !all_finite(change) {
+        if length < 1e3 * iterate.maps.jacobian_accuracy() || !all_finite(change) {
             return;
         }
         let observed = dot(step, change);
@@ -69,7 +70,7 @@ impl Secant {
         let denominator = dot(step, change);
         let miss = Norm::Two.of(change
             .iter()
-            .zip(&walk.scale)
+            .zip(&iterate.scale)
             .map(|(change, scale)| change * scale));
         if denominator.abs() > SKIP * length * miss {
             let root = denominator.abs().sqrt();

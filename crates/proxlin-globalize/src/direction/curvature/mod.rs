@@ -4,7 +4,7 @@ mod convexify;
 mod groups;
 mod secant;
 
-use crate::walk::Walk;
+use crate::iterate::Iterate;
 use crate::{Curvature, Error};
 use convexify::Convexifier;
 use proxlin_core::{DenseMatrix, Error as Invalid, SymmetricMatrix};
@@ -34,18 +34,18 @@ pub(crate) struct CurvatureModel {
 }
 
 impl CurvatureModel {
-    pub fn new(choice: Curvature, walk: &mut Walk<'_>) -> Result<Self, Error> {
+    pub fn new(choice: Curvature, iterate: &mut Iterate<'_>) -> Result<Self, Error> {
         let estimated = match choice {
             Curvature::Zero => false,
             Curvature::QuasiNewton => true,
-            _ => !walk.maps.has_hessian(),
+            _ => !iterate.maps.has_hessian(),
         };
         if choice == Curvature::Exact && estimated {
             return Err(Invalid::Structure("exact curvature needs a Hessian, of the right size, from the residuals and from all constraints").into());
         }
         Ok(Self {
             choice,
-            secant: estimated.then(|| Secant::new(walk.x.len())),
+            secant: estimated.then(|| Secant::new(iterate.x.len())),
             wanted: matches!(choice, Curvature::Exact | Curvature::QuasiNewton),
             has_multipliers: false,
             state: State::Stale,
@@ -77,9 +77,9 @@ impl CurvatureModel {
     }
 
     /// Evaluates H if it is due and there are multipliers for it.
-    pub fn prepare(&mut self, walk: &mut Walk<'_>, multipliers: &[f64]) {
+    pub fn prepare(&mut self, iterate: &mut Iterate<'_>, multipliers: &[f64]) {
         if self.wanted && self.state == State::Stale && self.has_multipliers {
-            self.evaluate(walk, multipliers);
+            self.evaluate(iterate, multipliers);
         }
     }
 
@@ -88,48 +88,56 @@ impl CurvatureModel {
         self.wanted && self.state == State::Stale
     }
 
-    pub fn evaluate(&mut self, walk: &mut Walk<'_>, multipliers: &[f64]) {
+    pub fn evaluate(&mut self, iterate: &mut Iterate<'_>, multipliers: &[f64]) {
         let defined = match &self.secant {
-            Some(secant) => secant.write(&walk.scale, &mut self.matrix),
-            None => walk.maps.hessian(&walk.x, multipliers, &mut self.matrix),
+            Some(secant) => secant.write(&iterate.scale, &mut self.matrix),
+            None => iterate
+                .maps
+                .hessian(&iterate.x, multipliers, &mut self.matrix),
         };
         self.state = match defined && self.matrix.values().iter().any(|&entry| entry != 0.0) {
             false => State::Absent,
-            true if self.convexifier.convexify(&self.matrix, &walk.scale) => State::Indefinite,
+            true if self.convexifier.convexify(&self.matrix, &iterate.scale) => State::Indefinite,
             true => State::Convex,
         };
     }
 
     /// Notes what an update needs of the Jacobian, before that is replaced.
-    pub fn remember_slope(&mut self, walk: &Walk<'_>, multipliers: &[f64]) {
+    pub fn remember_slope(&mut self, iterate: &Iterate<'_>, multipliers: &[f64]) {
         self.has_multipliers = true;
         if let Some(secant) = &mut self.secant {
-            secant.remember(walk, multipliers);
+            secant.remember(iterate, multipliers);
         }
     }
 
     /// Whether H would have changed the prediction for this step noticeably. An estimate gains
     /// less than the true H, and must be needed more.
-    fn matters(&self, step: &Step, bend: f64) -> bool {
-        bend.abs() > if self.secant.is_some() { 0.1 } else { 0.02 } * step.delta.abs()
+    fn matters(&self, step: &Step, curvature: f64) -> bool {
+        curvature.abs() > if self.secant.is_some() { 0.1 } else { 0.02 } * step.delta.abs()
     }
 
-    /// Follows an accepted step, which met the curvature `bend` unless rounding hid it. While a
+    /// Follows an accepted step, which met the curvature `curvature` unless rounding hid it. While a
     /// fit improves fast, its multipliers say little about the final residuals.
-    pub fn after_step(&mut self, walk: &Walk<'_>, step: &Step, bend: Option<f64>, fast_fit: bool) {
+    pub fn after_step(
+        &mut self,
+        iterate: &Iterate<'_>,
+        step: &Step,
+        curvature: Option<f64>,
+        fast_fit: bool,
+    ) {
         self.state = State::Stale;
         if let Some(secant) = &mut self.secant {
-            secant.update(walk, &step.multipliers);
+            secant.update(iterate, &step.multipliers);
         }
         if self.choice == Curvature::Auto
-            && let Some(bend) = bend
+            && let Some(curvature) = curvature
         {
-            self.wanted = !fast_fit && (self.wanted || self.matters(step, bend));
+            self.wanted = !fast_fit && (self.wanted || self.matters(step, curvature));
         }
     }
 
-    pub fn after_rejection(&mut self, step: &Step, bend: f64) {
-        self.wanted |= self.choice == Curvature::Auto && self.matters(step, bend);
+    pub fn after_rejection(&mut self, step: &Step, curvature: f64) {
+        self.wanted |= self.choice == Curvature::Auto && self.matters(step, curvature);
     }
 
     /// Drops H and its multipliers, which belong to another penalty.

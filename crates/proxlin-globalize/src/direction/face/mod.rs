@@ -9,7 +9,7 @@ mod ball;
 mod identify;
 mod quadratic;
 
-use crate::rounding::row_reach;
+use crate::iterate::row_reach;
 use identify::{Argument, Face};
 use proxlin_core::form::{Atom, Form};
 use proxlin_core::kernels::{axpy, max_abs};

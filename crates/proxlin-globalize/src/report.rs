@@ -1,0 +1,180 @@
+//! What observers and callers see of a run: its history and its best point.
+
+use crate::clock::Clock;
+use crate::direction::Direction;
+use crate::iterate::Iterate;
+use crate::penalty::Penalty;
+use crate::{Evaluations, Iteration, Solution, Status};
+use std::ops::ControlFlow;
+
+pub(crate) type Observer<'a> = &'a mut dyn FnMut(&Iteration, &[f64]) -> ControlFlow<()>;
+
+/// A point worth returning.
+pub(crate) struct Snapshot {
+    x: Vec<f64>,
+    objective: f64,
+    constraint_violation: f64,
+    stationarity: f64,
+    multipliers: Vec<f64>,
+}
+
+impl Snapshot {
+    pub fn new(
+        iterate: &Iterate<'_>,
+        direction: &Direction,
+        penalty: &Penalty,
+        stationarity: Option<f64>,
+    ) -> Self {
+        Self {
+            x: iterate.x.clone(),
+            objective: iterate.objective,
+            constraint_violation: penalty.largest_miss(&iterate.c),
+            stationarity: stationarity.map_or(f64::MAX, |bound| bound.min(f64::MAX)),
+            multipliers: direction.step.multipliers[penalty.rows.clone()].to_vec(),
+        }
+    }
+}
+
+/// The part of a record that describes the step.
+pub(crate) fn describe_step(
+    iterate: &Iterate<'_>,
+    direction: &Direction,
+    step_length: f64,
+    ratio: f64,
+) -> Iteration {
+    Iteration {
+        model_value: direction.step.model_value,
+        ratio: if ratio.is_nan() {
+            f64::MIN
+        } else {
+            ratio.clamp(f64::MIN, f64::MAX)
+        },
+        radius: direction.limit.radius,
+        step_norm: direction.length(iterate),
+        step_length,
+        corrected: direction.correction.is_applied(),
+        accepted: step_length > 0.0,
+        ..Iteration::default()
+    }
+}
+
+pub(crate) struct Report<'p> {
+    pub clock: Clock,
+    /// Accepted steps.
+    pub iterations: usize,
+    observer: Observer<'p>,
+    history: Option<Vec<Iteration>>,
+    /// The last certified point, or else the best feasible one.
+    fallback: Option<Snapshot>,
+    is_certified: bool,
+}
+
+impl<'p> Report<'p> {
+    pub fn new(clock: Clock, observer: Observer<'p>, keeps_history: bool) -> Self {
+        Self {
+            clock,
+            iterations: 0,
+            observer,
+            history: keeps_history.then(Vec::new),
+            fallback: None,
+            is_certified: false,
+        }
+    }
+
+    /// Completes a record with the state after the step, and shows it.
+    pub fn observe(
+        &mut self,
+        step: Iteration,
+        iterate: &Iterate<'_>,
+        penalty: &Penalty,
+    ) -> Result<(), Status> {
+        let record = Iteration {
+            iteration: self.iterations,
+            objective: iterate.objective,
+            constraint_violation: penalty.largest_miss(&iterate.c),
+            seconds: self.clock.seconds(),
+            ..step
+        };
+        if let Some(history) = &mut self.history {
+            history.push(record);
+        }
+        match (self.observer)(&record, &iterate.x) {
+            ControlFlow::Break(()) => Err(Status::Interrupted),
+            ControlFlow::Continue(()) => Ok(()),
+        }
+    }
+
+    /// Refining at the rounding level may end on a point whose certificate just fails.
+    pub fn keep_certified(&mut self, point: Snapshot) {
+        (self.fallback, self.is_certified) = (Some(point), true);
+    }
+
+    /// With constraints the newest point need not be the best.
+    pub fn keep_if_best(&mut self, objective: f64, point: impl FnOnce() -> Snapshot) {
+        if !self.is_certified
+            && self
+                .fallback
+                .as_ref()
+                .is_none_or(|kept| objective < kept.objective)
+        {
+            self.fallback = Some(point());
+        }
+    }
+
+    /// The better of the `last` point and the kept one, with its status. Objectives within
+    /// `margin` are equal.
+    pub fn best(
+        &mut self,
+        status: Status,
+        last: Snapshot,
+        is_feasible: bool,
+        margin: f64,
+    ) -> (Status, Snapshot) {
+        match self.fallback.take() {
+            Some(kept)
+                if self.is_certified
+                    && (!is_feasible || kept.objective <= last.objective + margin) =>
+            {
+                (
+                    if status == Status::Interrupted {
+                        status
+                    } else {
+                        Status::Converged
+                    },
+                    kept,
+                )
+            }
+            Some(kept) if !is_feasible || kept.objective < last.objective => (
+                if status == Status::Infeasible {
+                    Status::Stalled
+                } else {
+                    status
+                },
+                kept,
+            ),
+            _ => (status, last),
+        }
+    }
+
+    pub fn into_solution(
+        self,
+        status: Status,
+        point: Snapshot,
+        evaluations: Evaluations,
+        backend: &str,
+    ) -> Solution {
+        Solution {
+            status,
+            x: point.x,
+            objective: point.objective,
+            constraint_violation: point.constraint_violation,
+            stationarity: point.stationarity,
+            constraint_multipliers: point.multipliers,
+            iterations: self.iterations,
+            evaluations,
+            seconds: self.clock.seconds(),
+            backend: backend.to_owned(),
+            history: self.history.unwrap_or_default(),
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! The backend, and each kind of subproblem that is put to it.
+
+use crate::iterate::Iterate;
+use crate::{Error, Settings};
+use proxlin_core::SymmetricMatrix;
+use proxlin_core::form::{Atom, Form};
+use proxlin_subproblem::{Accuracy, Backend, Norm, Step, Subproblem};
+use std::time::Instant;
+
+/// No test can see a duality gap below this share of the tolerance.
+const INVISIBLE_GAP: f64 = 1e-5;
+/// A user's function may hide a set, so it is kept, with this weight that is too little to matter.
+const DOMAIN_WEIGHT: f64 = 1e-12;
+
+pub(crate) struct Subproblems<'p> {
+    backend: &'p mut dyn Backend,
+    /// The norm that limits steps.
+    pub norm: Norm,
+    /// The paper's β.
+    fraction: f64,
+    tolerance: f64,
+    deadline: Option<Instant>,
+    pub solved: usize,
+}
+
+impl<'p> Subproblems<'p> {
+    pub fn new(
+        backend: &'p mut dyn Backend,
+        iterate: &Iterate<'_>,
+        settings: &Settings,
+        deadline: Option<Instant>,
+    ) -> Result<Self, Error> {
+        backend.reset();
+        let norm = settings
+            .norm
+            .unwrap_or_else(|| backend.preferred_norm(&iterate.subproblem(Norm::Infinity, 1.0)));
+        let first = iterate.subproblem(norm, 1.0);
+        backend.check(&first)?;
+        Ok(Self {
+            fraction: settings
+                .subproblem_fraction
+                .unwrap_or(backend.preferred_fraction(&first)),
+            tolerance: settings.tolerance,
+            solved: 0,
+            backend,
+            norm,
+            deadline,
+        })
+    }
+
+    pub fn backend_name(&self) -> &'static str {
+        self.backend.name()
+    }
+
+    pub fn takes_hessian(&self) -> bool {
+        self.backend.takes_hessian()
+    }
+
+    /// What is asked of a step within this radius.
+    pub fn step_accuracy(&self, iterate: &Iterate<'_>, radius: f64) -> Accuracy {
+        Accuracy::new(
+            self.fraction,
+            INVISIBLE_GAP * self.tolerance * iterate.size * radius.min(1.0),
+        )
+    }
+
+    /// The model at the iterate, with H if the backend takes one.
+    pub fn model<'a>(
+        &self,
+        iterate: &'a Iterate<'_>,
+        radius: f64,
+        hessian: Option<&'a SymmetricMatrix>,
+    ) -> Subproblem<'a> {
+        let mut model = iterate.subproblem(self.norm, radius);
+        model.hessian = hessian.filter(|_| self.takes_hessian());
+        model
+    }
+
+    /// Solves into `step`. A breakdown leaves the zero step, which proves nothing.
+    pub fn solve(&mut self, mut subproblem: Subproblem<'_>, accuracy: Accuracy, step: &mut Step) {
+        (subproblem.accuracy, subproblem.deadline) = (accuracy, self.deadline);
+        self.solved += 1;
+        if step.direction.len() != subproblem.point.len()
+            || subproblem.solve_with(self.backend, step).is_err()
+        {
+            *step = Step::zero(&subproblem);
+        }
+    }
+
+    /// Solves the subproblem of the stationarity measure, in the backend's own norm if it must.
+    pub fn measure(&mut self, mut measure: Subproblem<'_>, gap: f64, step: &mut Step) {
+        if self.backend.check(&measure).is_err() {
+            measure.ball.norm = self.norm;
+        }
+        self.solve(measure, Accuracy::new(1.0, gap), step);
+    }
+
+    /// The step that minimizes the model of this `penalty` alone, within the domain of g.
+    pub fn least_violation(
+        &mut self,
+        iterate: &Iterate<'_>,
+        penalty: &Form,
+        norm: Norm,
+        radius: f64,
+    ) -> Option<Step> {
+        let mut terms = iterate.regularizer.terms().iter();
+        let is_opaque = terms.any(|term| matches!(term.atom, Atom::Custom { .. }));
+        let weight = if is_opaque { DOMAIN_WEIGHT } else { 0.0 };
+        let domain = iterate.regularizer.scaled(weight).ok()?;
+        let mut subproblem = iterate.subproblem(norm, radius);
+        (subproblem.loss, subproblem.regularizer) = (penalty, &domain);
+        let mut step = Step::zero(&subproblem);
+        self.solve(subproblem, Accuracy::EXACT, &mut step);
+        step.lower_bound = subproblem.lower_bound(&mut step);
+        Some(step)
+    }
+}
