@@ -78,19 +78,46 @@ fn run(
     .map_err(|error| error.to_string())?;
     solver.solve();
     let solution = solver.solution;
-    if matches!(
-        solution.status,
-        SolverStatus::PrimalInfeasible | SolverStatus::DualInfeasible
-    ) {
-        return Err(format!("Clarabel ended with {:?}", solution.status));
-    }
     Ok(Answer {
+        settled: is_settled(solution.status)?,
         primal: solution.x,
         dual: solution.z,
         iterations: solution.iterations as usize,
-        settled: matches!(
-            solution.status,
-            SolverStatus::Solved | SolverStatus::AlmostSolved
-        ),
     })
+}
+
+/// Whether Clarabel reached its tolerance. Under `AlmostSolved` it met only a far looser one.
+///
+/// Every program has an answer, so a verdict of infeasibility is a breakdown, at full accuracy or
+/// reduced. The vectors that come with it are rays, and no step or multipliers.
+fn is_settled(status: SolverStatus) -> Result<bool, String> {
+    match status {
+        SolverStatus::PrimalInfeasible
+        | SolverStatus::DualInfeasible
+        | SolverStatus::AlmostPrimalInfeasible
+        | SolverStatus::AlmostDualInfeasible => Err(format!("Clarabel ended with {status:?}")),
+        _ => Ok(status == SolverStatus::Solved),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::SolverStatus::*;
+    use super::is_settled;
+
+    #[test]
+    fn reduced_accuracy_is_not_taken_for_full() {
+        assert_eq!(is_settled(Solved), Ok(true));
+        for rough in [AlmostSolved, MaxIterations, InsufficientProgress] {
+            assert_eq!(is_settled(rough), Ok(false));
+        }
+        for ray in [
+            PrimalInfeasible,
+            DualInfeasible,
+            AlmostPrimalInfeasible,
+            AlmostDualInfeasible,
+        ] {
+            assert!(is_settled(ray).is_err());
+        }
+    }
 }
