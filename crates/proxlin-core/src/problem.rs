@@ -1,10 +1,12 @@
 use crate::convex::{Bounds, Sum};
 use crate::form::Form;
 use crate::{ConvexFunction, Error, Linearization, SmoothMap};
+use std::collections::BTreeSet;
+use std::fmt;
 use std::sync::Arc;
 
 /// Smooth constraints `lower ≤ map(x) ≤ upper`.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Constraints<'a> {
     /// The constrained functions.
@@ -94,6 +96,12 @@ impl<'a> Problem<'a> {
         Ok(&self.constraints)
     }
 
+    /// Whether only the thread that made its maps can solve it.
+    #[doc(hidden)]
+    pub fn is_local(&self) -> bool {
+        self.map.is_local() || self.constraints.iter().any(|block| block.map.is_local())
+    }
+
     /// The structure of h: finite terms on separate ranges of rows.
     pub fn loss_form(&self) -> Result<Form, Error> {
         let form = Form::of(&self.loss, self.map.outputs())?;
@@ -178,5 +186,33 @@ impl<'a> Problem<'a> {
     /// The convex model of f at `x`, which must be in the domain of g. Constraints are left out.
     pub fn linearize(&self, x: &[f64]) -> Result<Linearization, Error> {
         Linearization::new(self, x)
+    }
+}
+
+/// The sizes and the kinds of term, which stay short however large the problem is.
+impl fmt::Debug for Problem<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let kinds = |form: Result<Form, Error>| match form {
+            Ok(form) => {
+                let terms = form.terms().iter();
+                Vec::from_iter(BTreeSet::from_iter(
+                    terms.map(|term| term.atom.description()),
+                ))
+                .join(", ")
+            }
+            Err(error) => format!("invalid: {error}"),
+        };
+        let constraints = self.constraints.iter().map(|block| block.map.outputs());
+        f.debug_struct("Problem")
+            .field("variables", &self.map.inputs())
+            .field("residuals", &self.map.outputs())
+            .field("loss", &kinds(self.loss_form()))
+            .field(
+                "regularizer",
+                &kinds(self.regularizers.flatten(self.map.inputs())),
+            )
+            .field("has_bounds", &self.bounds.is_some())
+            .field("constraints", &constraints.sum::<usize>())
+            .finish()
     }
 }

@@ -1,8 +1,7 @@
 use crate::{Backend, BackendError, Step, TrustBall};
 use proxlin_core::form::{Form, Term};
-use proxlin_core::kernels::all_finite;
+use proxlin_core::kernels::{Instant, all_finite, now};
 use proxlin_core::{Error, Jacobian, Linearization, SymmetricMatrix};
-use std::time::Instant;
 
 /// When a backend may stop.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,7 +48,8 @@ pub struct Subproblem<'a> {
     pub ball: TrustBall<'a>,
     /// When to stop.
     pub accuracy: Accuracy,
-    /// When to give up and return the best step so far.
+    /// When to give up and return the best step so far. On `wasm32-unknown-unknown`, the type is
+    /// that of the crate `web-time`.
     pub deadline: Option<Instant>,
     /// Between two resets of a backend, subproblems with the same revision have the same J, so
     /// its factorization can be kept. Anything else may differ.
@@ -157,8 +157,7 @@ impl<'a> Subproblem<'a> {
 
     /// Whether the deadline has passed.
     pub fn is_overdue(&self) -> bool {
-        self.deadline
-            .is_some_and(|deadline| Instant::now() >= deadline)
+        self.deadline.is_some_and(|deadline| now() >= deadline)
     }
 
     /// Makes the direction and the multipliers of `step` feasible, and computes its other fields

@@ -10,9 +10,9 @@ pub mod statistics;
 pub use backends::BackendChoice;
 pub use curve::{CurveFit, curve_fit};
 pub use proxlin_core::{
-    ConvexFunction, DenseMatrix, Error as InvalidInput, FnMap, Jacobian, LinearOperator,
-    Linearization, Problem, Refusal, Region, SmoothMap, SparseMatrix, SymmetricMatrix, convex,
-    form,
+    Constraints, ConvexFunction, DenseMatrix, Error as InvalidInput, FnMap, Jacobian,
+    LinearOperator, Linearization, Outcome, Problem, Refusal, Region, SmoothMap, SparseMatrix,
+    SymmetricMatrix, convex, form,
 };
 pub use proxlin_globalize::{
     Backtracking, Curvature, Error, Evaluations, Iteration, LineStep, Method, Minimizer, Settings,

@@ -85,9 +85,11 @@ impl Solver {
         &self,
         problems: &[(Problem<'_>, S)],
     ) -> Vec<Result<Solution, Error>> {
-        self.solve_each(problems, |solver, (problem, start)| {
-            solver.solve(problem, start.as_ref())
-        })
+        let is_local = problems.iter().any(|(problem, _)| problem.is_local());
+        self.serial_if(is_local)
+            .solve_each(problems, |solver, (problem, start)| {
+                solver.solve(problem, start.as_ref())
+            })
     }
 
     /// Solves one problem from each start, in parallel. Results keep their order.
@@ -96,9 +98,16 @@ impl Solver {
         problem: &Problem<'_>,
         starts: &[S],
     ) -> Vec<Result<Solution, Error>> {
-        self.solve_each(starts, |solver, start| {
-            solver.solve(problem, start.as_ref())
-        })
+        self.serial_if(problem.is_local())
+            .solve_each(starts, |solver, start| {
+                solver.solve(problem, start.as_ref())
+            })
+    }
+
+    /// A local problem cannot be handed to other threads.
+    pub(crate) fn serial_if(&self, is_local: bool) -> Self {
+        self.clone()
+            .threads(if is_local { 1 } else { self.threads })
     }
 
     /// Runs `solve` on each item in parallel, with a solver that keeps to one thread.

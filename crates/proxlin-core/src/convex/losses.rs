@@ -81,6 +81,24 @@ from_form!(Huber, |Self(piece), len| Form::single(
     Atom::Uniform(*piece)
 ));
 
+/// Huber's function of the Euclidean norm: ‖r‖²/2 where ‖r‖ ≤ δ, and δ(‖r‖ − δ/2) elsewhere.
+///
+/// On a block of residuals it does not depend on their axes, as [`Huber`] does.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct HuberNorm(f64);
+
+impl HuberNorm {
+    /// The loss that turns from squared to linear at the length `delta` > 0.
+    pub fn new(delta: f64) -> Result<Self, Error> {
+        Error::check_positive("delta", delta).map(Self)
+    }
+}
+
+from_form!(HuberNorm, |&Self(delta), len| Form::single(
+    len,
+    Atom::HuberNorm { weight: 1.0, delta }
+));
+
 /// Σ max(τ·rᵢ, (τ − 1)·rᵢ). With r = data − model, it fits the τ-quantile.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Quantile(Plq);

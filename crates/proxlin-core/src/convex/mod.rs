@@ -2,7 +2,7 @@
 //!
 //! | for | types |
 //! |---|---|
-//! | losses | [`Squared`], [`L1`], [`Linf`], [`Norm2`], [`Max`], [`Linear`], [`Huber`], [`Quantile`], [`Hinge`], [`Deadzone`] |
+//! | losses | [`Squared`], [`L1`], [`Linf`], [`Norm2`], [`Max`], [`Linear`], [`Huber`], [`HuberNorm`], [`Quantile`], [`Hinge`], [`Deadzone`] |
 //! | regularizers | any loss, and [`Zero`], [`ElasticNet`], [`GroupL2`] |
 //! | sets (g only) | [`Bounds`], [`Ball`], [`Simplex`], [`Polyhedron`] |
 //! | combining | [`Sum`], [`ConvexFunction::weight`], [`ConvexFunction::weights`] |
@@ -40,7 +40,9 @@ use crate::form::Form;
 pub use crate::form::Polyhedron;
 use crate::kernels::max_abs;
 pub use combine::{Sum, Weighted};
-pub use losses::{Deadzone, Hinge, Huber, L1, Linear, Linf, Max, Norm2, Quantile, Squared};
+pub use losses::{
+    Deadzone, Hinge, Huber, HuberNorm, L1, Linear, Linf, Max, Norm2, Quantile, Squared,
+};
 pub use regularizers::{Ball, Bounds, ElasticNet, GroupL2, Simplex, Zero};
 use std::fmt;
 

@@ -1,4 +1,4 @@
-use super::{Plq, Polyhedron};
+use super::{Plq, Polyhedron, length};
 use crate::kernels::{dot, lane_max, lane_sum, max_abs, norm2, sum_chunks};
 use crate::{ConvexFunction, Error};
 use std::sync::Arc;
@@ -25,6 +25,13 @@ pub enum Atom {
     },
     /// This weight times ‖z‖₂.
     Norm2(f64),
+    /// `weight` times ½‖z‖₂² where ‖z‖₂ ≤ `delta`, and times `delta`·(‖z‖₂ − `delta`/2) elsewhere.
+    HuberNorm {
+        /// Positive.
+        weight: f64,
+        /// Positive.
+        delta: f64,
+    },
     /// Zero where ‖z − `center`‖₂ ≤ `radius`, +∞ elsewhere.
     Ball {
         /// One coordinate per entry.
@@ -70,6 +77,7 @@ impl Atom {
             Self::Linear(_) => "a linear function",
             Self::Max { .. } => "a maximum",
             Self::Norm2(_) => "a Euclidean norm",
+            Self::HuberNorm { .. } => "the Huber loss of a Euclidean norm",
             Self::Ball { .. } => "a Euclidean ball",
             Self::Polyhedron(_) => "linear constraints",
             Self::Custom { .. } => "a function given only by its value and proximal map",
@@ -107,6 +115,7 @@ impl Atom {
             Self::Linear(slope) => slope * lane_sum(z, z, |z, _| z),
             Self::Max { weight, absolute } => weight * largest(z, *absolute),
             Self::Norm2(weight) => weight * norm2(z),
+            &Self::HuberNorm { weight, delta } => weight * length::huber(delta).value(norm2(z)),
             Self::Ball { center, radius } => indicator(
                 norm2(&offset(z, -1.0, center))
                     <= radius + SET_TOLERANCE * (radius + norm2(center)),
@@ -147,13 +156,10 @@ impl Atom {
                         above
                     }
             }
-            Self::Norm2(weight) => {
-                let sum = norm2(z) + norm2(&offset(z, 1.0, step));
-                if sum == 0.0 {
-                    0.0
-                } else {
-                    weight * lane_sum(z, step, |z, step| (2.0 * z + step) / sum * step)
-                }
+            Self::Norm2(weight) => weight * length::and_change(z, step).1,
+            &Self::HuberNorm { weight, delta } => {
+                let (length, change) = length::and_change(z, step);
+                weight * length::huber(delta).change(length, change)
             }
             Self::Ball { .. } | Self::Polyhedron(_) => self.value(&offset(z, 1.0, step)),
             Self::Custom { .. } => self.value_within_rounding(offset(z, 1.0, step)) - self.value(z),
@@ -191,6 +197,9 @@ impl Atom {
             }
             Self::Norm2(_) if norm2(z) == 0.0 => self.value(direction),
             Self::Norm2(weight) => weight * dot(z, direction) / norm2(z),
+            Self::HuberNorm { weight, delta } => {
+                weight * (delta / norm2(z)).min(1.0) * dot(z, direction)
+            }
             Self::Ball { center, radius } => {
                 let outward = offset(z, -1.0, center);
                 let interior = norm2(&outward) < radius * (1.0 - SET_TOLERANCE);
@@ -215,6 +224,10 @@ impl Atom {
                 absolute,
             },
             Self::Norm2(weight) => Self::Norm2(factor * weight),
+            &Self::HuberNorm { weight, delta } => Self::HuberNorm {
+                weight: factor * weight,
+                delta,
+            },
             Self::Ball { .. } | Self::Polyhedron(_) => self.clone(),
             Self::Custom { function, weight } => Self::Custom {
                 function: function.clone(),
@@ -229,6 +242,7 @@ impl Atom {
             Self::Each(pieces) => pieces.iter().all(Plq::is_zero),
             Self::Linear(weight)
             | Self::Norm2(weight)
+            | Self::HuberNorm { weight, .. }
             | Self::Max { weight, .. }
             | Self::Custom { weight, .. } => *weight == 0.0,
             Self::Ball { .. } => false,
@@ -260,6 +274,10 @@ impl Atom {
             Self::Linear(slope) => finite("the slope", *slope),
             Self::Norm2(weight) | Self::Max { weight, .. } | Self::Custom { weight, .. } => {
                 Error::check_nonnegative("the weight", *weight).map(drop)
+            }
+            Self::HuberNorm { weight, delta } => {
+                Error::check_nonnegative("the weight", *weight)?;
+                Error::check_positive("delta", *delta).map(drop)
             }
             Self::Ball { center, radius } => {
                 Error::check_length("the center of the ball", len, center.len())?;

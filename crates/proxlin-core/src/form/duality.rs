@@ -1,7 +1,7 @@
 //! Fenchel gaps: how far a multiplier is from being a subgradient at a point.
 
 use super::atom::{largest, offset};
-use super::{Atom, Plq, Term};
+use super::{Atom, Plq, Term, length};
 use crate::kernels::{CHUNK, chunks, clamp, dot, for_each, lane_sum, norm2, sum_abs, vectorized};
 
 /// A long proximal step moves a nearly right multiplier little, at a small cost in rounding.
@@ -107,6 +107,10 @@ impl Term {
             Atom::Norm2(weight) => {
                 scale(y, (weight / norm2(y)).min(1.0));
                 weight * norm2(z) - dot(y, z)
+            }
+            &Atom::HuberNorm { weight, delta } => {
+                scale(y, (weight * delta / norm2(y)).min(1.0));
+                length::huber_gap(weight, delta, z, y)
             }
             Atom::Ball { center, radius } => radius * norm2(y) - dot(y, &offset(z, -1.0, center)),
             Atom::Polyhedron(polyhedron) => (y.iter_mut().enumerate())

@@ -5,6 +5,7 @@
 
 mod atom;
 mod duality;
+mod length;
 mod plq;
 mod polyhedron;
 mod projection;

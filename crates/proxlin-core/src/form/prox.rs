@@ -71,6 +71,11 @@ impl Atom {
                 let kept = (1.0 - step * weight / norm2(z)).max(0.0);
                 z.iter_mut().for_each(|z| *z *= kept);
             }
+            Self::HuberNorm { weight, delta } => {
+                let pull = step * weight;
+                let kept = (1.0 - pull * delta / norm2(z)).max(1.0 / (1.0 + pull));
+                z.iter_mut().for_each(|z| *z *= kept);
+            }
             Self::Ball { center, radius } => {
                 let kept = radius / norm2(&offset(z, -1.0, center));
                 if kept < 1.0 {

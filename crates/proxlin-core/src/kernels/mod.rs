@@ -1,10 +1,12 @@
-//! Vector loops and threading for the proxlin crates. Internal: not part of the stable API.
+//! Vector loops, threading and the clock for the proxlin crates. Internal: not part of the stable API.
 
+mod clock;
 mod columns;
 mod memory;
 mod parallel;
 mod vector;
 
+pub use clock::{Instant, now};
 pub use columns::{apply_rows, apply_transposed_rows};
 pub use memory::zeros;
 pub use parallel::{

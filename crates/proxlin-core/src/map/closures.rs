@@ -3,6 +3,7 @@ use crate::{
     DenseMatrix, Jacobian, LinearOperator, Refusal, Region, SmoothMap, SparseMatrix,
     SymmetricMatrix,
 };
+use std::fmt;
 use std::sync::Arc;
 
 /// What the closures of a [`FnMap`] return: `()`, or a `Result` if they may refuse a point.
@@ -55,6 +56,7 @@ pub struct FnMap<'a> {
     jacobian: Option<Fill<'a, Jacobian>>,
     hessian_pattern: Option<SparseMatrix>,
     hessian: Option<FillHessian<'a>>,
+    pub(super) is_local: bool,
 }
 
 fn wrong_storage() -> Result<(), Refusal> {
@@ -64,7 +66,8 @@ fn wrong_storage() -> Result<(), Refusal> {
 }
 
 impl<'a> FnMap<'a> {
-    /// The map whose outputs `value(x, c)` writes to `c`.
+    /// The map whose outputs `value(x, c)` writes to `c`. For a closure that threads cannot share,
+    /// such as one with a `RefCell`, see [`Self::local`].
     pub fn new<R: Outcome>(
         inputs: usize,
         outputs: usize,
@@ -78,6 +81,7 @@ impl<'a> FnMap<'a> {
             jacobian: None,
             hessian_pattern: None,
             hessian: None,
+            is_local: false,
         }
     }
 
@@ -173,6 +177,12 @@ impl<'a> FnMap<'a> {
     }
 }
 
+impl fmt::Debug for FnMap<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        <dyn SmoothMap>::fmt(self, f)
+    }
+}
+
 impl SmoothMap for FnMap<'_> {
     fn inputs(&self) -> usize {
         self.inputs
@@ -216,6 +226,10 @@ impl SmoothMap for FnMap<'_> {
         } else {
             differences::ACCURACY
         }
+    }
+
+    fn is_local(&self) -> bool {
+        self.is_local
     }
 
     fn new_hessian(&self) -> Option<SymmetricMatrix> {

@@ -1,9 +1,11 @@
 mod closures;
 mod differences;
+mod local;
 
 use crate::{DenseMatrix, Jacobian, SymmetricMatrix};
 pub use closures::{FnMap, Outcome};
 use std::borrow::Cow;
+use std::fmt;
 use std::sync::Arc;
 
 /// A function's answer that it is not defined at a point. The solver then tries a shorter step.
@@ -89,6 +91,12 @@ pub trait SmoothMap: Send + Sync {
         false
     }
 
+    /// Whether only the thread that made the map can evaluate it.
+    #[doc(hidden)]
+    fn is_local(&self) -> bool {
+        false
+    }
+
     /// Storage for [`Self::hessian`], or `None` if the map has no second derivatives.
     fn new_hessian(&self) -> Option<SymmetricMatrix> {
         None
@@ -109,6 +117,15 @@ pub trait SmoothMap: Send + Sync {
     fn output_name(&self, index: usize) -> Option<String> {
         let _ = index;
         None
+    }
+}
+
+impl fmt::Debug for dyn SmoothMap + '_ {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SmoothMap")
+            .field("inputs", &self.inputs())
+            .field("outputs", &self.outputs())
+            .finish_non_exhaustive()
     }
 }
 
@@ -138,6 +155,9 @@ macro_rules! forward_smooth_map {
             }
             fn checks_jacobian(&self) -> bool {
                 (**self).checks_jacobian()
+            }
+            fn is_local(&self) -> bool {
+                (**self).is_local()
             }
             fn new_hessian(&self) -> Option<SymmetricMatrix> {
                 (**self).new_hessian()

@@ -22,6 +22,14 @@ fn functions() -> Vec<(Form, f64)> {
         (form(Linear), -0.5),
         (form(Hinge), 3.5),
         (form(Huber::new(1.0).unwrap()), 6.125),
+        (
+            form(HuberNorm::new(2.0).unwrap()),
+            2.0 * 25.25_f64.sqrt() - 2.0,
+        ),
+        (
+            form(HuberNorm::new(6.0).unwrap().weight(2.0).unwrap()),
+            25.25,
+        ),
         (form(Quantile::new(0.25).unwrap()), 3.875),
         (form(Deadzone::new(1.0).unwrap()), 5.0),
         (form(Zero), 0.0),

@@ -77,7 +77,10 @@ pub(crate) fn of(atom: &Atom, z: &[f64]) -> Box<dyn Envelope> {
         Atom::Each(pieces) => Box::new(Pieces::new(pieces.clone(), z)),
         &Atom::Linear(slope) => Box::new(Pieces::new([Plq::kink(slope, slope)].into(), z)),
         &Atom::Max { weight, absolute } => Box::new(maximum::Maximum::new(weight, absolute, z)),
-        &Atom::Norm2(weight) => Box::new(round::Length::new(weight, z)),
+        &Atom::Norm2(weight) => Box::new(round::Length::new(weight, 0.0, z)),
+        &Atom::HuberNorm { weight, delta } => {
+            Box::new(round::Length::new(weight * delta, 1.0 / weight, z))
+        }
         Atom::Ball { center, radius } => {
             let outward = z.iter().zip(center.iter()).map(|(z, center)| z - center);
             Box::new(Ball::new(outward.collect(), *radius))

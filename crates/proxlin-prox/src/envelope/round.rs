@@ -4,25 +4,32 @@ use super::{Coupling, Envelope, growth_of_square, shifted};
 use proxlin_core::Error;
 use proxlin_core::kernels::{axpy, norm2};
 
-/// A weight times ‖w‖₂.
+/// A weight times ‖w‖₂, with its tip rounded off unless `softness` is zero.
 pub(super) struct Length {
     weight: f64,
+    /// One over the curvature at the tip.
+    softness: f64,
     penalty: f64,
     point: Vec<f64>,
 }
 
 impl Length {
-    pub fn new(weight: f64, z: &[f64]) -> Self {
+    pub fn new(weight: f64, softness: f64, z: &[f64]) -> Self {
         Self {
             weight,
+            softness,
             penalty: 1.0,
             point: z.to_vec(),
         }
     }
 
+    fn pull_at_tip(&self) -> f64 {
+        self.penalty / (1.0 + self.penalty * self.softness)
+    }
+
     /// The gradient at `w` is this multiple of `w`.
     fn pull(&self, w: &[f64]) -> f64 {
-        self.penalty.min(self.weight / norm2(w))
+        self.pull_at_tip().min(self.weight / norm2(w))
     }
 }
 
@@ -51,7 +58,7 @@ impl Envelope for Length {
         let pull = self.pull(&self.point);
         diagonal.fill(pull);
         q.iter_mut().zip(y).for_each(|(q, y)| *q = y / self.weight);
-        Ok(if pull < self.penalty {
+        Ok(if pull < self.pull_at_tip() {
             Coupling::Flat
         } else {
             Coupling::None
@@ -59,7 +66,7 @@ impl Envelope for Length {
     }
 
     fn landings(&self, land: &mut dyn FnMut(usize, f64)) {
-        if self.pull(&self.point) == self.penalty {
+        if self.softness == 0.0 && self.pull(&self.point) == self.penalty {
             (0..self.point.len()).for_each(|k| land(k, 0.0));
         }
     }

@@ -52,7 +52,7 @@ fn extras(split: &Split<'_>, signs: &mut Vec<i8>) -> Vec<Extra> {
     };
     let extra = |source| match source {
         Source::Loss(term) | Source::Regularizer(term) => match term.atom {
-            Atom::Max { .. } | Atom::Norm2(_) => add(1, Extra::Variable),
+            Atom::Max { .. } | Atom::Norm2(_) | Atom::HuberNorm { .. } => add(1, Extra::Variable),
             Atom::Ball { .. } => add(-1, Extra::Multiplier),
             _ => Extra::None,
         },

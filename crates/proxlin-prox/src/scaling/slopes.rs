@@ -24,6 +24,9 @@ pub(super) fn typical_slopes(term: &Term, z: &[f64], moves: &[f64], slopes: &mut
         Atom::Linear(slope) => slopes.fill(slope.abs()),
         Atom::Max { weight, .. } => slopes.fill(weight / len),
         Atom::Norm2(weight) => slopes.fill(weight / len.sqrt()),
+        Atom::HuberNorm { weight, delta } => {
+            slopes.fill(weight * delta.min(norm2(z) + norm2(moves)) / len.sqrt());
+        }
         Atom::Ball { .. } | Atom::Polyhedron(_) => slopes.fill(0.0),
         atom => {
             let outward: Vec<f64> = z

@@ -143,6 +143,24 @@ impl Builder {
         }
     }
 
+    /// Huber's function of ‖z‖ is the least of ½‖q‖² + δ‖z − q‖ over q. The best q is z moved into
+    /// the ball of radius δ, so it changes by no more than z does, nor than that ball is wide.
+    pub(super) fn huber_norm(&mut self, arguments: &mut [Argument], weight: f64, delta: f64) {
+        let (length, reach) = length_and_reach(arguments);
+        if length + MARGIN * reach <= delta {
+            let parabola = Plq::quadratic(weight);
+            return (arguments.iter()).for_each(|entry| self.piece(entry, &parabola));
+        }
+        let (inside, unit) = ((delta / length).min(1.0), reach.min(2.0 * delta));
+        for entry in arguments.iter_mut().filter(|_| unit > 0.0) {
+            let change = self.variable(weight * inside * entry.at * unit);
+            self.quadratic.push((change, change, weight * unit * unit));
+            entry.at *= 1.0 - inside;
+            entry.coefficients.push((change, -unit));
+        }
+        self.norm(arguments, weight * delta);
+    }
+
     /// The arguments are measured from the ball's center.
     pub(super) fn ball(&mut self, arguments: &[Argument], radius: f64) {
         let (length, reach) = length_and_reach(arguments);

@@ -86,6 +86,7 @@ fn add_term(builder: &mut Builder, term: &Term, mut arguments: Vec<Argument>) ->
             .for_each(|entry| builder.slope(entry, *slope)),
         Atom::Max { weight, absolute } => builder.maximum(&arguments, *weight, *absolute),
         Atom::Norm2(weight) => builder.norm(&arguments, *weight),
+        Atom::HuberNorm { weight, delta } => builder.huber_norm(&mut arguments, *weight, *delta),
         Atom::Ball { center, radius } => {
             (arguments.iter_mut().zip(center.iter()))
                 .for_each(|(entry, center)| entry.at -= center);

@@ -7,7 +7,7 @@ mod program;
 use crate::{BackendError, Norm, Step, Subproblem};
 pub use program::{Answer, Cone, Program};
 use proxlin_core::form::Atom;
-use proxlin_core::kernels::{all_finite, max_abs};
+use proxlin_core::kernels::{all_finite, max_abs, now};
 use proxlin_core::{Jacobian, SparseMatrix};
 
 /// An operator is copied into a matrix if that has at most this many entries.
@@ -53,7 +53,9 @@ pub fn check(
         let mut pieces = (0..term.entries.len()).map_while(|k| term.atom.piece(k));
         match term.atom {
             Atom::Custom { .. } => return refuse(term.atom.description(), "prox"),
-            Atom::Norm2(_) | Atom::Ball { .. } if class < Class::SecondOrder => {
+            Atom::Norm2(_) | Atom::HuberNorm { .. } | Atom::Ball { .. }
+                if class < Class::SecondOrder =>
+            {
                 return refuse(term.atom.description(), "clarabel");
             }
             _ if class == Class::Linear && pieces.any(|piece| piece.curvature.is_finite()) => {
@@ -240,8 +242,7 @@ fn narrow(
 
 /// The time until the deadline, if there is one.
 pub fn time_left(subproblem: &Subproblem<'_>) -> Option<std::time::Duration> {
-    (subproblem.deadline)
-        .map(|deadline| deadline.saturating_duration_since(std::time::Instant::now()))
+    (subproblem.deadline).map(|deadline| deadline.saturating_duration_since(now()))
 }
 
 /// A solver may leave a variable that nothing depends on anywhere in the box.

@@ -9,8 +9,8 @@ mod case;
 use crate::{Accuracy, Backend, BackendError, Norm, Step, Subproblem};
 use case::Case;
 use proxlin_core::form::{Atom, Form, Plq};
+use proxlin_core::kernels::now;
 use proxlin_core::{DenseMatrix, Jacobian};
-use std::time::Instant;
 
 /// Model values within this share of the objective differ only by rounding.
 const ROUNDING: f64 = 1e-10;
@@ -102,7 +102,7 @@ impl Contract {
             &mut Step::zero(&subproblem),
             "inexact",
         )?;
-        subproblem.deadline = Some(Instant::now());
+        subproblem.deadline = Some(now());
         answers(backend, &subproblem, &mut Step::zero(&subproblem))
             .map_err(|complaint| format!("overdue: {complaint}"))?;
         refuses_bad_input(backend, case).map(|()| true)

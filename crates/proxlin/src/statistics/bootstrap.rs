@@ -63,7 +63,8 @@ pub(super) fn spread(
     let mut random = StdRng::seed_from_u64(seed);
     let seeds: Vec<u64> = (0..asked).map(|_| random.random()).collect();
     let mut points = Vec::new();
-    for refit in estimation.solver.solve_each(&seeds, refit) {
+    let solver = estimation.solver.serial_if(evidence.problem.is_local());
+    for refit in solver.solve_each(&seeds, refit) {
         match refit? {
             Refit::Converged(point) => points.push(point),
             Refit::Failed => {}
