@@ -1,10 +1,14 @@
+use crate::mirror::Mirrored;
 use crate::statistics::{Estimator, Statistics, StatisticsError};
 use crate::{ConvexFunction, Error, FnMap, InvalidInput, Problem, Solution, Solver};
+use std::sync::Arc;
 
 /// The result of [`curve_fit`].
+#[derive(Debug)]
 #[non_exhaustive]
 pub struct CurveFit<'a> {
-    /// The problem that was solved. Its residuals are the model less the data.
+    /// The problem that was solved. Its residuals are the model less the data, so its loss is the
+    /// mirror image of the given one.
     pub problem: Problem<'a>,
     /// The parameters, in `x`, and the status.
     pub solution: Solution,
@@ -22,6 +26,10 @@ impl CurveFit<'_> {
 }
 
 /// Fits `model(input, parameters)` to `observed` under `loss`, with finite differences.
+///
+/// The loss acts on the data less the model, as in the command. So a share τ of the data lies below
+/// a [`Quantile`](crate::convex::Quantile) fit, and [`Hinge`](crate::convex::Hinge) counts the data
+/// above the curve.
 ///
 /// For bounds, a regularizer or other settings, build a [`Problem`].
 ///
@@ -42,12 +50,20 @@ pub fn curve_fit<'a, Input: Copy + Sync>(
     loss: impl ConvexFunction,
 ) -> Result<CurveFit<'a>, Error> {
     InvalidInput::check_length("the list of observations", inputs.len(), observed.len())?;
-    let residuals = FnMap::new(start.len(), inputs.len(), move |parameters, residuals| {
-        for ((residual, &input), observed) in residuals.iter_mut().zip(inputs).zip(observed) {
-            *residual = model(input, parameters) - observed;
-        }
-    });
-    let problem = Problem::new(residuals, loss);
-    let solution = Solver::new().solve(&problem, start)?;
+    let (model, loss) = (Arc::new(model), Arc::new(loss));
+    let excess_of_model = |sign: f64| {
+        let model = Arc::clone(&model);
+        FnMap::new(start.len(), inputs.len(), move |parameters, residuals| {
+            for ((residual, &input), observed) in residuals.iter_mut().zip(inputs).zip(observed) {
+                *residual = sign * (model(input, parameters) - observed);
+            }
+        })
+    };
+    // Some backends that take a loss cannot take its mirror image, so it is solved as given.
+    let solution = Solver::new().solve(
+        &Problem::new(excess_of_model(-1.0), Arc::clone(&loss)),
+        start,
+    )?;
+    let problem = Problem::new(excess_of_model(1.0), Mirrored(loss));
     Ok(CurveFit { problem, solution })
 }

@@ -4,6 +4,7 @@ mod auto;
 mod backends;
 mod curve;
 pub mod derivatives;
+mod mirror;
 mod solver;
 pub mod statistics;
 
