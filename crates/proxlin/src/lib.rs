@@ -2,6 +2,7 @@
 
 mod auto;
 mod backends;
+pub mod blocks;
 mod curve;
 pub mod derivatives;
 mod mirror;

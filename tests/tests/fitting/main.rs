@@ -1,5 +1,6 @@
 //! Fit statistics and derivatives, against closed forms, certified values and simulation.
 
+mod blocks;
 mod curve;
 mod derivatives;
 mod local;
