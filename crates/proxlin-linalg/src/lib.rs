@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod cholesky;
+mod normal;
 mod products;
 mod qr;
 mod sparse;
@@ -11,6 +12,7 @@ mod workspace;
 #[doc(hidden)]
 pub use {
     cholesky::Cholesky,
+    normal::{LONGEST_BLOCK, NormalEquations, Terms, Weights},
     products::{Gram, View, matmul},
     qr::{PivotedQr, triangularize},
     sparse::{Inertia, Pivots, SparseLdl},

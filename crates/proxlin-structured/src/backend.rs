@@ -1,18 +1,21 @@
+use crate::damped::{self, Damped, has_only_bounds};
 use crate::direct::Direct;
 use crate::screening::{Columns, Rows};
 use crate::squares::{Squares, is_least_squares};
 use proxlin_core::Jacobian;
-use proxlin_core::form::{Atom, Plq};
+use proxlin_core::form::Atom;
 use proxlin_subproblem::{Backend, BackendError, Norm, Step, Subproblem};
 
 const NAME: &str = "structured";
 
-/// The backend for piecewise linear-quadratic h and g, with a dense or sparse Jacobian.
+/// The backend for piecewise linear-quadratic h and g, with a dense or sparse Jacobian. On large
+/// sparse problems it also takes the Euclidean norms of small blocks of rows.
 ///
 /// It picks a method by the shape of each subproblem; the crate's page lists them.
 #[derive(Default)]
 pub struct Structured {
     squares: Squares,
+    damped: Damped,
     rows: Rows,
     direct: Direct,
 }
@@ -33,17 +36,37 @@ fn unsupported(what: &'static str, alternative: &'static str) -> Result<(), Back
 
 /// Whether h is a sum of squares and g has at most bounds.
 fn is_bounded_least_squares(subproblem: &Subproblem<'_>) -> bool {
-    let is_bound = |piece: &Plq| piece.is_interval() || piece.is_zero();
-    is_least_squares(subproblem.loss)
-        && subproblem
+    is_least_squares(subproblem.loss) && has_only_bounds(subproblem)
+}
+
+/// Fails unless every method takes the subproblem.
+fn check_piecewise(subproblem: &Subproblem<'_>) -> Result<(), BackendError> {
+    if !matches!(
+        subproblem.jacobian,
+        Jacobian::Dense(_) | Jacobian::Sparse(_)
+    ) {
+        return unsupported("a Jacobian given only by its products", "prox");
+    }
+    let losses = subproblem
+        .loss
+        .terms()
+        .iter()
+        .map(|term| (&term.atom, true));
+    for (atom, in_loss) in losses.chain(
+        subproblem
             .regularizer
             .terms()
             .iter()
-            .all(|term| match &term.atom {
-                Atom::Uniform(piece) => is_bound(piece),
-                Atom::Each(pieces) => pieces.iter().all(is_bound),
-                _ => false,
-            })
+            .map(|term| (&term.atom, false)),
+    ) {
+        match atom {
+            Atom::Uniform(_) | Atom::Each(_) | Atom::Linear(_) | Atom::Max { .. } => {}
+            Atom::Polyhedron(_) if !in_loss => {}
+
+            _ => return unsupported(atom.description(), "prox"),
+        }
+    }
+    Ok(())
 }
 
 impl Backend for Structured {
@@ -52,36 +75,13 @@ impl Backend for Structured {
     }
 
     fn check(&self, subproblem: &Subproblem<'_>) -> Result<(), BackendError> {
-        if !matches!(
-            subproblem.jacobian,
-            Jacobian::Dense(_) | Jacobian::Sparse(_)
-        ) {
-            return unsupported("a Jacobian given only by its products", "prox");
-        }
-        let losses = subproblem
-            .loss
-            .terms()
-            .iter()
-            .map(|term| (&term.atom, true));
-        for (atom, in_loss) in losses.chain(
-            subproblem
-                .regularizer
-                .terms()
-                .iter()
-                .map(|term| (&term.atom, false)),
-        ) {
-            match atom {
-                Atom::Uniform(_) | Atom::Each(_) | Atom::Linear(_) | Atom::Max { .. } => {}
-                Atom::Polyhedron(_) if !in_loss => {}
-
-                _ => return unsupported(atom.description(), "prox"),
-            }
-        }
-        Ok(())
+        check_piecewise(subproblem)
+            .or_else(|refusal| damped::Model::new(subproblem).map(drop).ok_or(refusal))
     }
 
     fn preferred_norm(&self, subproblem: &Subproblem<'_>) -> Norm {
         if matches!(subproblem.jacobian, Jacobian::Dense(_)) && is_bounded_least_squares(subproblem)
+            || damped::Model::new(subproblem).is_some()
         {
             Norm::Two
         } else {
@@ -89,13 +89,31 @@ impl Backend for Structured {
         }
     }
 
+    fn preferred_fraction(&self, subproblem: &Subproblem<'_>) -> f64 {
+        if subproblem.ball.norm == Norm::Two && damped::Model::new(subproblem).is_some() {
+            damped::FRACTION
+        } else {
+            subproblem.usual_fraction()
+        }
+    }
+
     fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {
-        self.check(subproblem)?;
+        let (piecewise, model) = (check_piecewise(subproblem), damped::Model::new(subproblem));
+        if model.is_none() {
+            piecewise.clone()?;
+        }
         subproblem.check_sizes(step)?;
         // The methods number their Jacobians, and have already checked them.
         if subproblem.jacobian_revision.is_none() {
             subproblem.check_finite()?;
         }
+        if let Some(model) = model
+            && (piecewise.is_err() || self.damped.is_preferred(subproblem.ball.norm))
+            && self.damped.solve(&model, step)
+        {
+            return Ok(());
+        }
+        piecewise?;
         if let (Norm::Two, Jacobian::Dense(dense)) = (subproblem.ball.norm, subproblem.jacobian)
             && is_bounded_least_squares(subproblem)
             && self.squares.solve(subproblem, dense, step)
@@ -118,6 +136,7 @@ impl Backend for Structured {
 
     fn reset(&mut self) {
         self.squares.forget();
+        self.damped.forget();
         self.direct.forget();
         self.rows.forget();
     }

@@ -3,6 +3,7 @@
 mod active;
 mod backend;
 mod ball;
+mod damped;
 mod direct;
 mod interior;
 mod model;

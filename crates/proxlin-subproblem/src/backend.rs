@@ -22,6 +22,19 @@ pub enum BackendError {
     Failed(String),
 }
 
+impl Subproblem<'_> {
+    /// The default of [`Backend::preferred_fraction`].
+    #[doc(hidden)]
+    pub fn usual_fraction(&self) -> f64 {
+        let is_small = self.point.len() + self.residuals.len() < 2000;
+        if is_small && self.ball.norm != Norm::Two {
+            1.0 - 1e-6
+        } else {
+            0.99
+        }
+    }
+}
+
 /// A solver for subproblems. It may keep factorizations and workspace from call to call.
 ///
 /// The methods trust nothing but the direction and the multipliers: they recompute the model
@@ -51,12 +64,7 @@ pub trait Backend: Send {
     /// The paper's β in (0, 1] that suits this backend: the share of the best decrease at which
     /// it should stop. By default, small subproblems in a box are solved almost exactly.
     fn preferred_fraction(&self, subproblem: &Subproblem<'_>) -> f64 {
-        let is_small = subproblem.point.len() + subproblem.residuals.len() < 2000;
-        if is_small && subproblem.ball.norm != Norm::Two {
-            1.0 - 1e-6
-        } else {
-            0.99
-        }
+        subproblem.usual_fraction()
     }
 
     /// Writes a direction and multipliers to `step`, and ends with [`Subproblem::assess`].

@@ -157,6 +157,15 @@ impl SparseMatrix {
         Arc::ptr_eq(&self.pattern, &other.pattern) || self.pattern == other.pattern
     }
 
+    /// The same pattern, filled with zeros. They take no memory until they are written to.
+    #[doc(hidden)]
+    pub fn zeroed(&self) -> Self {
+        Self {
+            pattern: self.pattern.clone(),
+            values: vec![0.0; self.values.len()],
+        }
+    }
+
     /// A dense copy.
     pub fn to_dense(&self) -> DenseMatrix {
         let mut dense = DenseMatrix::zeros(self.rows(), self.columns());

@@ -1,5 +1,7 @@
 //! Each factorization must multiply back to its matrix, at sizes on both sides of every switch.
 
+mod normal;
+
 use proxlin_linalg::*;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 

@@ -3,3 +3,4 @@
 mod case;
 mod certified;
 mod contract;
+mod damped;
