@@ -22,6 +22,8 @@ enum Command {
         #[arg(long, default_value = "1")]
         shrink: Shrink,
     },
+    /// Solve one pose graph or bundle adjustment in this process, and print its figures as JSON.
+    Scene(peers::scenes::ours::Options),
 }
 
 type Shrink = std::num::NonZeroUsize;
@@ -37,7 +39,8 @@ pub(crate) struct Bench {
     /// Only these methods.
     #[arg(long, value_delimiter = ',')]
     pub method: Vec<Method>,
-    /// Only the problems, peer rows or scale cases whose names contain this.
+    /// Only the problems, peer rows or scale cases whose names contain this. For --peers it may
+    /// be a list with commas.
     #[arg(long, default_value = "", hide_default_value = true)]
     pub filter: String,
     /// The limit on each run of the test sets, in seconds.
@@ -46,6 +49,9 @@ pub(crate) struct Bench {
     /// Add a folder of problem files.
     #[arg(long, value_name = "DIR")]
     pub corpus: Option<PathBuf>,
+    /// Race on the g2o, BAL (.txt) and problem files of this folder, in place of synthetic ones.
+    #[arg(long, value_name = "DIR", requires = "peers")]
+    pub large: Option<PathBuf>,
     /// The folder for the CSV, JSON and HTML reports.
     #[arg(long, value_name = "DIR", default_value = "target/bench")]
     pub out: PathBuf,
@@ -98,6 +104,7 @@ pub fn run_command(out: &mut dyn Write) -> Result<()> {
     match Command::parse() {
         Command::Corpus(options) => corpus::run(&options, out),
         Command::Measure { name, shrink } => scale::measure(&name, shrink.get(), out),
+        Command::Scene(options) => peers::scenes::ours::run(&options, out),
         Command::Bench(options) if options.peers || options.scale => {
             if options.peers {
                 peers::run(&options, out)?;

@@ -5,6 +5,7 @@ mod marquardt;
 #[cfg(feature = "peers")]
 mod models;
 mod program;
+pub(crate) mod scenes;
 
 use crate::Result;
 use crate::case::{Case, Reference};
@@ -16,7 +17,7 @@ use crate::trial::progress;
 use program::{Peer, Program};
 use proxlin::{Settings, Solver};
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 /// Each solver is timed at the first of these that reaches the objective, so that none does
@@ -191,7 +192,43 @@ fn nist(_: &Bench) -> Result<Race> {
     Err("missing; build with `--features peers`, as `cargo xtask bench --peers` does".into())
 }
 
+/// Whether a row's name holds one of the filter's parts.
+fn is_chosen(options: &Bench, name: &str) -> bool {
+    options.filter.split(',').any(|part| name.contains(part))
+}
+
+/// The files of `folder` with one of these extensions, by name.
+fn files_in(folder: &Path, extensions: &[&str]) -> Result<Vec<PathBuf>> {
+    let entries = folder
+        .read_dir()
+        .map_err(|error| format!("cannot read {}: {error}", folder.display()))?;
+    let mut files = entries
+        .map(|entry| Ok(entry?.path()))
+        .collect::<Result<Vec<_>>>()?;
+    files.retain(|file| {
+        extensions
+            .iter()
+            .any(|wanted| file.extension() == Some(wanted.as_ref()))
+    });
+    files.sort();
+    Ok(files)
+}
+
 pub(crate) fn run(options: &Bench, out: &mut dyn Write) -> Result<()> {
+    let tables = [table(options)?, scenes::table(options)?];
+    if tables.iter().all(Option::is_none) && !options.scale {
+        return Err(
+            "no row passes the filter; choose from peaks, smoother, corpus, nist, scene".into(),
+        );
+    }
+    tables
+        .iter()
+        .flatten()
+        .try_for_each(|table| Ok(writeln!(out, "{table}")?))
+}
+
+/// The table of the rows that pass the filter, if there are any.
+fn table(options: &Bench) -> Result<Option<Table>> {
     type Row<'a> = (String, &'static str, Box<dyn Fn() -> Result<Race> + 'a>);
     let size = |full: usize| (full / options.shrink).max(50);
     let fit = |loss: &'static str, rows: usize, peer: Peer| -> Row<'_> {
@@ -223,9 +260,9 @@ pub(crate) fn run(options: &Bench, out: &mut dyn Write) -> Result<()> {
             Box::new(|| nist(options)),
         ),
     ];
-    rows.retain(|row| row.0.contains(&options.filter));
-    if rows.is_empty() && !options.scale {
-        return Err("no row passes the filter; choose from peaks, smoother, corpus, nist".into());
+    rows.retain(|row| is_chosen(options, &row.0));
+    if rows.is_empty() {
+        return Ok(None);
     }
     let mut table = Table(vec![row![
         "problem",
@@ -253,5 +290,5 @@ pub(crate) fn run(options: &Bench, out: &mut dyn Write) -> Result<()> {
         });
     }
     bar.finish_and_clear();
-    Ok(writeln!(out, "{table}")?)
+    Ok(Some(table))
 }

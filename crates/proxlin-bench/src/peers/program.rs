@@ -13,6 +13,7 @@ pub(super) enum Peer {
     Ipopt,
     Scipy,
     Ceres,
+    CeresScene,
 }
 
 /// A peer's point, and the time of its solve alone.
@@ -25,7 +26,7 @@ pub(super) struct Answer {
 /// A peer that is ready to run: a program and its first arguments.
 pub(super) struct Program(Vec<OsString>);
 
-fn output(command: &mut Command) -> Result<String> {
+pub(super) fn output(command: &mut Command) -> Result<String> {
     let output = command.output()?;
     if !output.status.success() {
         let messages = String::from_utf8_lossy(&output.stderr);
@@ -63,9 +64,9 @@ fn python(folder: &Path, peer: &str, package: &str) -> Result<Program> {
     Ok(Program(vec![python, script.into()]))
 }
 
-fn ceres(folder: &Path) -> Result<Program> {
+fn ceres(folder: &Path, text: &str) -> Result<Program> {
     let (source, program) = (folder.join("ceres_peer.cc"), folder.join("ceres_peer"));
-    fs::write(&source, include_str!("../../peers/ceres_peer.cc"))?;
+    fs::write(&source, text)?;
     let mut compile = Command::new("c++");
     compile
         .args(["-std=c++17", "-O3", "-DNDEBUG", "-I/usr/include/eigen3"])
@@ -83,7 +84,7 @@ impl Peer {
         match self {
             Self::Ipopt => "Ipopt",
             Self::Scipy => "SciPy least_squares",
-            Self::Ceres => "Ceres",
+            Self::Ceres | Self::CeresScene => "Ceres",
         }
     }
 
@@ -92,24 +93,26 @@ impl Peer {
         match self {
             Self::Ipopt => python(folder, "ipopt", "casadi"),
             Self::Scipy => python(folder, "scipy", "scipy"),
-            Self::Ceres => ceres(folder),
+            Self::Ceres => ceres(folder, include_str!("../../peers/ceres_peer.cc")),
+            Self::CeresScene => ceres(folder, include_str!("../../peers/ceres_scene.cc")),
         }
     }
 }
 
 impl Program {
-    /// An answer for each file; none where the peer found no finite point.
-    pub fn solve(&self, tolerance: f64, files: &[&Path]) -> Result<Vec<Option<Answer>>> {
+    /// The command that runs it on one thread.
+    pub fn command(&self) -> Command {
         let mut command = Command::new(&self.0[0]);
         command
             .args(&self.0[1..])
-            .arg(format!("{tolerance:e}"))
-            .args(files);
-        let text = output(
-            command
-                .env("OMP_NUM_THREADS", "1")
-                .env("OPENBLAS_NUM_THREADS", "1"),
-        )?;
+            .env("OMP_NUM_THREADS", "1")
+            .env("OPENBLAS_NUM_THREADS", "1");
+        command
+    }
+
+    /// An answer for each file; none where the peer found no finite point.
+    pub fn solve(&self, tolerance: f64, files: &[&Path]) -> Result<Vec<Option<Answer>>> {
+        let text = output(self.command().arg(format!("{tolerance:e}")).args(files))?;
         let answers: Vec<_> = text
             .lines()
             .filter(|line| line.starts_with('{'))

@@ -35,7 +35,7 @@ const RATIOS: [(&str, &str); 6] = [
 ];
 
 /// The most memory that this process has held, data included. Only Linux tells.
-fn peak_megabytes() -> Option<f64> {
+pub(crate) fn peak_megabytes() -> Option<f64> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
     let line = status
         .lines()

@@ -1,7 +1,9 @@
 //! The built-in test sets.
 
+mod bundle;
 mod catalog;
 mod generated;
+mod graph;
 mod hadamard;
 mod peaks;
 mod pendulum;
@@ -9,7 +11,9 @@ mod regression;
 
 use crate::Result;
 use crate::case::{Case, Reference};
+pub(crate) use bundle::{Bundle, Sighting};
 pub(crate) use catalog::Entry;
+pub(crate) use graph::{Edge, PoseGraph};
 pub(crate) use hadamard::phase_retrieval;
 pub(crate) use peaks::peaks;
 pub(crate) use pendulum::Pendulum;
@@ -110,4 +114,40 @@ pub fn peaks_fit(loss: &str, rows: usize, seed: u64) -> Result<Case> {
 /// A standard normal sample.
 fn normal(random: &mut impl rand::Rng) -> f64 {
     rand_distr::Distribution::sample(&rand_distr::StandardNormal, random)
+}
+
+/// Calls `fill` with each block and its equal share of `out`, on the solver's threads.
+fn by_blocks<B: Sync>(blocks: &[B], out: &mut [f64], fill: impl Fn(&B, &mut [f64]) + Sync) {
+    const BATCH: usize = 1024;
+    let (size, share) = (out.len(), (out.len() / blocks.len().max(1)).max(1));
+    let fill_batch = |(blocks, out): (&[B], &mut [f64])| {
+        let pairs = blocks.iter().zip(out.chunks_exact_mut(share));
+        pairs.for_each(|(block, out)| fill(block, out));
+    };
+    let batches = blocks.chunks(BATCH).zip(out.chunks_mut(BATCH * share));
+    proxlin_core::kernels::for_each(size, batches, fill_batch, drop);
+}
+
+/// Compares the Jacobian of `map` with central differences.
+#[cfg(test)]
+fn assert_jacobian(map: &dyn proxlin::SmoothMap, x: &[f64]) -> Result<()> {
+    let mut jacobian = map.new_jacobian();
+    map.jacobian(x, &mut jacobian)?;
+    let jacobian = jacobian.to_dense();
+    for j in 0..x.len() {
+        let [mut below, mut above] = [(); 2].map(|()| vec![0.0; map.outputs()]);
+        for (step, out) in [(-1e-6, &mut below), (1e-6, &mut above)] {
+            let mut moved = x.to_vec();
+            moved[j] += step;
+            map.value(&moved, out)?;
+        }
+        for (i, slope) in jacobian.column(j).iter().enumerate() {
+            let difference = (above[i] - below[i]) / 2e-6;
+            assert!(
+                (difference - slope).abs() < 1e-5 * (1.0 + slope.abs()),
+                "row {i}, column {j}"
+            );
+        }
+    }
+    Ok(())
 }
