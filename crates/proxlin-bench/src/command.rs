@@ -1,6 +1,6 @@
 //! The command line.
 
-use crate::{Result, compare, corpus, peers, scale};
+use crate::{Result, compare, corpus, fits, peers, scale};
 use clap::{Args, Parser};
 use proxlin::{BackendChoice, Method};
 use std::io::Write;
@@ -61,7 +61,14 @@ pub(crate) struct Bench {
     /// In place of the test sets, measure the time and memory of the large problems.
     #[arg(long)]
     pub scale: bool,
-    /// Divide the sizes of --peers and --scale by this, for a quick look.
+    /// In place of the test sets, measure fits with no start, warnings and intervals; with --peers,
+    /// beside SciPy. Its sets are nist, synthetic, outliers, warnings and coverage.
+    #[arg(long)]
+    pub fits: bool,
+    /// The seed of --fits; another gives fresh fits.
+    #[arg(long, default_value = "0")]
+    pub seed: u64,
+    /// Divide the sizes of --peers, --scale and --fits by this, for a quick look.
     #[arg(long, default_value = "1")]
     pub shrink: Shrink,
 }
@@ -105,6 +112,7 @@ pub fn run_command(out: &mut dyn Write) -> Result<()> {
         Command::Corpus(options) => corpus::run(&options, out),
         Command::Measure { name, shrink } => scale::measure(&name, shrink.get(), out),
         Command::Scene(options) => peers::scenes::ours::run(&options, out),
+        Command::Bench(options) if options.fits => fits::run(&options, out),
         Command::Bench(options) if options.peers || options.scale => {
             if options.peers {
                 peers::run(&options, out)?;

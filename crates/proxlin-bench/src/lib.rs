@@ -4,6 +4,7 @@ mod case;
 mod command;
 mod compare;
 mod corpus;
+mod fits;
 mod peers;
 mod scale;
 mod sets;

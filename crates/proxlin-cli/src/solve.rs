@@ -5,9 +5,9 @@ use crate::{Failure, output};
 use proxlin::{InvalidInput, Method, Solution, Status};
 use proxlin_expr::ProblemFile;
 use proxlin_fit::Event;
-use proxlin_fit::internal::json;
 use proxlin_fit::internal::solution::{self as report, DIGITS, fact};
 use proxlin_fit::internal::text::{columns, figure, shorten};
+use proxlin_fit::internal::{Review, Reviewer, Subject, Watch, json};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -19,56 +19,104 @@ pub struct Arguments {
     run: run::Arguments,
 }
 
+/// Unless `--bootstrap` asks for more, refits are made only up to this many rows times variables
+/// squared, which takes a few seconds.
+const MOST_REFITTED: usize = 5_000_000;
+
 pub fn run(arguments: &Arguments) -> Result<Status, Failure> {
-    let (solver, place, method) = (
-        arguments.run.solver()?,
-        arguments.file.display(),
-        arguments.run.method,
-    );
+    let (options, place) = (&arguments.run, arguments.file.display());
+    let solver = options.solver(options.time_limit)?;
     let file = {
         let _progress = run::Progress::start("reading", true);
         ProblemFile::read(&arguments.file).map_err(Failure::new)?
     };
     output::print_notes(file.notes(), file.skipped_lines());
-    let monitor = Monitor::start(&arguments.run, !file.constraint_names().is_empty());
-    interrupt::remember(file.start());
-    interrupt::listen(file.names());
-    let solution = solver
-        .solve_observed(file.problem(), file.start(), |step, x| {
-            monitor.see(Event::Step(step, x))
-        })
-        .map_err(|error| Failure::at(&place, error))?;
-    drop(monitor);
-    if arguments.run.json {
-        let json = json::solution(&solution, file.names(), method, file.skipped_lines());
+    let (solution, review) = {
+        let monitor = Monitor::start(options, !file.constraint_names().is_empty());
+        let observer = |event: Event<'_>| monitor.see(event);
+        interrupt::remember(file.start());
+        interrupt::listen(file.names());
+        let watch = Watch::start(options.time_limit, &observer);
+        let solution = (watch.solve(&solver, file.problem(), file.start()))
+            .map_err(|error| Failure::at(&place, error))?;
+        let review = review(&file, &solution, options, &watch)?;
+        (solution, review)
+    };
+    if options.json {
+        let mut json = json::solution(
+            &solution,
+            file.names(),
+            options.method,
+            file.skipped_lines(),
+        );
+        if let Some(review) = &review {
+            json::add_statistics(&mut json, file.names(), review.statistics.as_ref().ok());
+        }
+        json["warnings"] = json::warnings(review.as_ref().map_or(&[], |review| &review.warnings));
         output::print(&format!("{json:#}\n"))?;
     } else {
-        output::print(
-            &text(&file, &solution, method).map_err(|error| Failure::at(&place, error))?,
-        )?;
+        let text = text(&file, &solution, review.as_ref(), options.method);
+        output::print(&text.map_err(|error| Failure::at(&place, error))?)?;
     }
     Ok(solution.status)
 }
 
-fn text(file: &ProblemFile, solution: &Solution, method: Method) -> Result<String, InvalidInput> {
+/// The standard errors and warnings of a problem that `fit` could state: data, and no constraints.
+fn review(
+    file: &ProblemFile,
+    solution: &Solution,
+    options: &run::Arguments,
+    watch: &Watch<'_>,
+) -> Result<Option<Review>, Failure> {
+    if !file.fits_data() || !file.constraint_names().is_empty() {
+        return Ok(None);
+    }
+    let (problem, names) = (file.problem(), file.names());
+    let is_costly = problem
+        .map()
+        .outputs()
+        .saturating_mul(names.len().saturating_pow(2))
+        > MOST_REFITTED;
+    let reviewer = Reviewer {
+        absolute_sigma: false,
+        bootstrap: options.bootstrap.or(is_costly.then_some(0)),
+        seed: options.seed,
+    };
+    let subject = Subject {
+        problem,
+        names,
+        solution,
+        solver: &options.solver(None)?,
+        resolution: None,
+    };
+    Ok(Some(reviewer.review(&subject, watch)))
+}
+
+fn text(
+    file: &ProblemFile,
+    solution: &Solution,
+    review: Option<&Review>,
+    method: Method,
+) -> Result<String, InvalidInput> {
     let regularizer = file.problem().regularizer_form()?;
-    let variables = file
-        .names()
-        .iter()
-        .zip(&solution.x)
-        .enumerate()
-        .map(|(j, (name, &x))| {
-            let (lower, upper) = regularizer.scalar(j).bounds();
-            vec![
-                shorten(name, 40),
-                figure(x, DIGITS),
-                report::bound_remark(x, lower, upper).to_owned(),
-            ]
-        });
-    let mut parts = vec![
-        report::headline(solution),
-        report::table("<><", &["variable", "value"], variables),
-    ];
+    let statistics = review.and_then(|review| review.statistics.as_ref().ok());
+    let variables = (file.names().iter().zip(&solution.x).enumerate()).map(|(j, (name, &x))| {
+        let (lower, upper) = regularizer.scalar(j).bounds();
+        let bound = report::bound_remark(x, lower, upper);
+        let mut cells = vec![shorten(name, 40), figure(x, DIGITS)];
+        match statistics {
+            Some(statistics) => {
+                cells.extend(report::error_cells(Some(statistics.parameters[j]), bound))
+            }
+            None => cells.push(bound.to_owned()),
+        }
+        cells
+    });
+    let table = match statistics {
+        Some(_) => report::table("<>><", &["variable", "value", "std. error"], variables),
+        None => report::table("<><", &["variable", "value"], variables),
+    };
+    let mut parts = vec![report::headline(solution, false), table];
     let mut facts = vec![fact("objective", figure(solution.objective, 10))];
     for block in file.problem().constraint_blocks()? {
         let mut values = vec![0.0; block.lower.len()];
@@ -89,8 +137,14 @@ fn text(file: &ProblemFile, solution: &Solution, method: Method) -> Result<Strin
         ));
         facts.push(fact("violation", figure(solution.constraint_violation, 2)));
     }
+    facts.extend(review.map(report::error_fact));
     facts.extend(report::solver_facts(solution, method));
     parts.push(columns("<<", &facts));
+    parts.extend(
+        review
+            .into_iter()
+            .flat_map(|review| report::warnings(&review.warnings)),
+    );
     Ok(parts.join("\n"))
 }
 

@@ -1,10 +1,27 @@
 //! What `proxlin-fit` needs of the formulas. Not part of the stable API.
 
-use crate::tape::Data;
+use crate::graph::MAX_WORK;
+use crate::tape::{Data, Inputs, Tape};
 use crate::{Compiler, Error, Formula};
 use std::sync::Arc;
 
 pub use crate::graph::{Binary, Graph, Id, Node, Unary, Zero};
+pub use crate::syntax::{Name, names_in};
+
+/// The values of formulas on each row, with no derivatives.
+#[derive(Debug)]
+pub struct Values {
+    tape: Tape,
+    rows: usize,
+}
+
+impl Values {
+    /// Overwrites `out` with all rows of one formula after another.
+    pub fn write(&self, x: &[f64], out: &mut [f64]) {
+        let targets = out.chunks_mut(self.rows.max(1)).collect();
+        (self.tape).run(Inputs::at(x), |tape| tape.write_rows(0..self.rows, targets));
+    }
+}
 
 impl Formula {
     /// The same formula with an entry for each row, even if it uses no column.
@@ -35,6 +52,26 @@ impl Compiler {
             lines,
             skipped: Vec::new(),
         }
+    }
+
+    /// The values of `formula`, and of its derivative in each of the `variables`.
+    #[doc(hidden)]
+    pub fn values(&mut self, formula: &Formula, variables: &[usize]) -> Result<Values, Error> {
+        let root = self.root(formula)?;
+        let mut nodes = vec![self.graph.constant(0.0); 1 + variables.len()];
+        nodes[0] = root;
+        if !variables.is_empty() {
+            let entries = self.graph.jacobian(&[root], MAX_WORK);
+            for entry in entries.map_err(|_| Error::TooLarge)? {
+                if let Some(place) = variables.iter().position(|&j| j == entry.variable) {
+                    nodes[1 + place] = entry.node;
+                }
+            }
+        }
+        Ok(Values {
+            tape: Tape::new(&self.graph, &mut self.data, &[], &nodes),
+            rows: self.lines.len(),
+        })
     }
 
     /// [`Self::column`], to keep without a copy.

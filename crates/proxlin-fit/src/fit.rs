@@ -1,10 +1,13 @@
 //! A finished fit.
 
+use crate::inference::{Derivations, OPEN, Scatter, profile};
+use crate::judge::{self, Found};
 use crate::model::Rows;
-use crate::outliers::Outliers;
+use crate::outliers::{HIDDEN_NOISE, Outliers, last_place};
+use crate::review::{Review, Subject, has_come_to_rest};
 use crate::task::Task;
 use crate::watch::Watch;
-use crate::{Error, Event, Model};
+use crate::{Alternative, Derived, Error, Event, Goodness, Interval, Model, Warning};
 use proxlin::statistics::Statistics;
 use proxlin::{Method, Solution, Status};
 use std::fmt;
@@ -15,30 +18,87 @@ pub struct Fit {
     pub(crate) task: Task,
     pub(crate) method: Method,
     pub(crate) solution: Solution,
+    pub(crate) found: Option<Found>,
     pub(crate) rows: Rows,
     pub(crate) outliers: Outliers,
-    /// Or why there are none.
-    pub(crate) statistics: Result<Statistics, String>,
+    pub(crate) review: Review,
+    pub(crate) goodness: Goodness,
+    pub(crate) level: f64,
+    /// That of an interval at the level, in standard errors.
+    pub(crate) half_width: f64,
+    pub(crate) intervals: Vec<Interval>,
+    pub(crate) is_profiled: bool,
+    pub(crate) derived: Vec<Derived>,
+    pub(crate) scatter: Option<Scatter>,
 }
 
 impl Fit {
     pub(crate) fn run(model: &Model, task: Task, watch: &Watch<'_>) -> Result<Self, Error> {
-        let (parameters, reviewer) = (&task.parameters, &model.reviewer);
+        let (parameters, level) = (&task.parameters, model.level);
+        if !(0.0 < level && level < 1.0) {
+            let message = format!("the level is {level}, but must be between 0 and 1, as 0.95 is");
+            return Err(Error::invalid("level", message));
+        }
+        let derivations = Derivations::new(&model.derived, &parameters.names)?;
         watch.stops(Event::Ready {
             names: &parameters.names,
             skipped_lines: &task.data.skipped_lines,
         });
         let start: Option<Vec<f64>> = parameters.start.iter().copied().collect();
-        let start = start.ok_or_else(|| Error::invalid("start", "a parameter has no start"))?;
-        let solution = watch.solve(&model.solver(watch.left()), &task.problem, &start)?;
-        let rows = task.data.rows(&*task.equation, &solution.x)?;
+        let (solution, found) = match start.filter(|_| !model.searches_all) {
+            Some(start) => (
+                watch.solve(&model.solver(watch.left()), &task.problem, &start)?,
+                None,
+            ),
+            None => judge::search(model, &task, watch)
+                .map(|(solution, found)| (solution, Some(found)))?,
+        };
+        let rows = task.data.rows(&*task.equation, &solution.x);
+        let (mut review, outliers) = review(model, &task, &solution, &rows, watch);
+        review
+            .warnings
+            .extend(found.iter().filter_map(|found| found.warning.clone()));
+
+        let (statistics, half_width) = (review.statistics.as_ref().ok(), review.half_width(level));
+        let to_profile = statistics.filter(|_| model.profile);
+        let profiled = to_profile
+            .and_then(|statistics| profile(&task, &solution, statistics, half_width, watch));
+        if to_profile.is_some() && profiled.is_none() && watch.stops(Event::Estimating) {
+            review.warnings.push(watch.cut_short(
+                "the profiles",
+                "the intervals come from the standard errors",
+            ));
+        }
+        review.warnings.sort_by_key(|warning| warning.code);
+        let from_error = |j: usize| {
+            let error = statistics.and_then(|statistics| statistics.parameters[j].standard_error());
+            let ends = error.map_or(OPEN, |error| {
+                [-1.0, 1.0].map(|side| solution.x[j] + side * half_width * error)
+            });
+            ends.map(|end| end.clamp(parameters.lower[j], parameters.upper[j]))
+        };
         Ok(Self {
-            outliers: Outliers::find(&rows.residuals, parameters.free(), rows.rounding),
-            statistics: reviewer.statistics(&model.solver(None), &task.problem, &solution, watch),
+            goodness: Goodness::new(
+                &rows,
+                task.loss,
+                parameters.free(),
+                model.reviewer.absolute_sigma,
+            ),
+            is_profiled: profiled.is_some(),
+            intervals: profiled.unwrap_or_else(|| (0..solution.x.len()).map(from_error).collect()),
+            derived: derivations.at(&solution.x, parameters, statistics, half_width),
+            scatter: statistics.map(|statistics| {
+                Scatter::new(&rows.residuals, task.loss, statistics, level, half_width)
+            }),
             method: model.method,
             task,
             solution,
+            found,
             rows,
+            outliers,
+            review,
+            level,
+            half_width,
         })
     }
 
@@ -69,7 +129,32 @@ impl Fit {
 
     /// Standard errors, covariances and correlations, or else why there are none.
     pub fn statistics(&self) -> Result<&Statistics, &str> {
-        self.statistics.as_ref().map_err(String::as_str)
+        self.review.statistics.as_ref().map_err(String::as_str)
+    }
+
+    /// The reasons to doubt this fit. A good one has none.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.review.warnings
+    }
+
+    /// The other fits that the search found to be about as good, the best first.
+    pub fn alternatives(&self) -> &[Alternative] {
+        self.found.as_ref().map_or(&[], |found| &found.alternatives)
+    }
+
+    /// Each parameter's confidence interval, within its bounds. Where nothing is known, it is those.
+    pub fn intervals(&self) -> &[Interval] {
+        &self.intervals
+    }
+
+    /// The values asked for by [`Model::derive`].
+    pub fn derived(&self) -> &[Derived] {
+        &self.derived
+    }
+
+    /// χ², R² and their kin.
+    pub fn goodness(&self) -> Goodness {
+        self.goodness
     }
 
     /// The line of the data that each fitted row came from.
@@ -92,6 +177,52 @@ impl Fit {
         let rows = self.outliers.rows().into_iter();
         rows.map(|row| self.lines()[row]).collect()
     }
+}
+
+/// The statistics with all warnings on the answer, and the outliers.
+fn review(
+    model: &Model,
+    task: &Task,
+    solution: &Solution,
+    rows: &Rows,
+    watch: &Watch<'_>,
+) -> (Review, Outliers) {
+    let (parameters, reviewer) = (&task.parameters, &model.reviewer);
+    let least_sigma = (0..task.data.len())
+        .map(|row| task.data.sigma_of(row))
+        .fold(f64::INFINITY, f64::min);
+    let place = last_place(&rows.observed).map(|(place, repeats)| (place / least_sigma, repeats));
+    let mut warnings = Vec::new();
+    if has_come_to_rest(solution.status) {
+        let is_local = |j: usize| !parameters.is_fixed(j) && parameters.start[j].is_some();
+        if !model.searches_all && (0..solution.x.len()).any(is_local) {
+            warnings.extend(judge::better_fit(
+                task,
+                solution,
+                rows.rounding,
+                reviewer.seed,
+                watch,
+            ));
+        }
+        warnings.extend(judge::poor_fit(task, rows, reviewer.absolute_sigma));
+    }
+    let subject = Subject {
+        problem: &task.problem,
+        names: &parameters.names,
+        solution,
+        solver: &model.solver(None),
+        resolution: place.map(|(place, _)| place),
+    };
+    let mut review = reviewer.review(&subject, watch);
+    review.warnings.extend(warnings);
+    let step = review
+        .step
+        .or(place.and_then(|(place, repeats)| repeats.then_some(place)));
+    let least_scale = rows.rounding.max(HIDDEN_NOISE * step.unwrap_or(0.0));
+    (
+        review,
+        Outliers::find(&rows.residuals, parameters.free(), least_scale),
+    )
 }
 
 impl fmt::Debug for Fit {

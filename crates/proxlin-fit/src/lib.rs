@@ -2,6 +2,8 @@
 
 mod error;
 mod fit;
+mod inference;
+mod judge;
 mod loss;
 mod model;
 mod outliers;
@@ -9,19 +11,25 @@ mod parameters;
 mod plot;
 mod report;
 mod review;
+mod search;
 mod task;
 mod watch;
 
 pub use error::Error;
 pub use fit::Fit;
+pub use inference::{Derived, Goodness, Interval, Prediction};
+pub use judge::Alternative;
 pub use loss::{Loss, Regularizer};
 pub use model::Model;
 pub use plot::Plot;
 pub use proxlin_data::{ReadOptions, Table};
+pub use review::{Warning, WarningCode};
 pub use watch::Event;
 
 /// What the `proxlin` command shares between `fit` and `solve`. Not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::report::{json, solution, text};
+    pub use crate::review::{Review, Reviewer, Subject};
+    pub use crate::watch::Watch;
 }

@@ -31,6 +31,11 @@ pub enum Loss {
 }
 
 impl Loss {
+    /// Whether it has the minimizer of least squares.
+    pub(crate) fn is_least_squares(self) -> bool {
+        matches!(self, Self::Squared | Self::Norm2)
+    }
+
     pub(crate) fn function(self) -> Result<Arc<dyn ConvexFunction>, Error> {
         let of = |option| move |cause| Error::invalid(option, cause);
         Ok(match self {

@@ -1,7 +1,13 @@
 //! Rows whose residuals are far outside the scatter of the rest.
 
 /// The standard deviation of a normal distribution over its median absolute deviation.
-const NORMAL_FACTOR: f64 = 1.4826;
+pub const NORMAL_FACTOR: f64 = 1.4826;
+/// If half of all rounded readings tie, their noise can still be this many steps.
+pub const HIDDEN_NOISE: f64 = 0.75;
+/// The readings from which their last decimal place is told.
+const READINGS: usize = 4096;
+/// Readings with more digits than this do not tie by rounding.
+const MOST_DIGITS: i32 = 7;
 
 #[derive(Clone)]
 pub struct Outliers {
@@ -12,8 +18,8 @@ pub struct Outliers {
 }
 
 impl Outliers {
-    /// `rounding` is the size of residual that an exact fit may leave.
-    pub fn find(residuals: &[f64], free_parameters: usize, rounding: f64) -> Self {
+    /// `least_scale` is the noise that rounding may hide, of the readings or of an exact fit.
+    pub fn find(residuals: &[f64], free_parameters: usize, least_scale: f64) -> Self {
         let rows = residuals.len();
         // Normal noise passes this in fewer than one file in twenty, whatever its length.
         let threshold = (2.0 * (10.0 * rows as f64).ln()).sqrt().max(3.5);
@@ -33,7 +39,7 @@ impl Outliers {
         let deviation = ranked(distances, free_parameters + spare / 2);
         let few_rows = 1.0 + 5.0 / spare as f64;
         let scale = (NORMAL_FACTOR * few_rows * deviation)
-            .max(rounding)
+            .max(least_scale)
             .max(f64::MIN_POSITIVE);
         Self {
             scores: residuals
@@ -54,6 +60,23 @@ impl Outliers {
             .filter(|&row| self.contains(row))
             .collect()
     }
+}
+
+/// The last decimal place of rounded readings, at most the units, and whether most readings repeat.
+pub fn last_place(readings: &[f64]) -> Option<(f64, bool)> {
+    let mut some: Vec<f64> = (readings.iter().copied())
+        .step_by(readings.len().div_ceil(READINGS))
+        .collect();
+    let first = (proxlin_core::kernels::max_abs(&some).log10().floor()).clamp(-300.0, 300.0) as i32;
+    let is_whole = |steps: f64| (steps - steps.round()).abs() < 1e-6;
+    let mut places = (first - MOST_DIGITS..=first.min(0))
+        .rev()
+        .map(|power| 10_f64.powi(power));
+    let place = places.find(|place| some.iter().all(|reading| is_whole(reading / place)))?;
+    let count = some.len();
+    some.sort_by(f64::total_cmp);
+    some.dedup();
+    Some((place, 2 * some.len() <= count))
 }
 
 /// The value with `rank` others below it.

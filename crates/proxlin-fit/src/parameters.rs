@@ -89,6 +89,15 @@ impl Parameters {
         })
     }
 
+    /// The nearest point within the bounds.
+    pub fn within(&self, x: &[f64]) -> Vec<f64> {
+        let bounds = self.lower.iter().zip(&self.upper);
+        x.iter()
+            .zip(bounds)
+            .map(|(x, (&lower, &upper))| x.clamp(lower, upper))
+            .collect()
+    }
+
     pub fn is_fixed(&self, j: usize) -> bool {
         self.lower[j] == self.upper[j]
     }

@@ -14,6 +14,7 @@ pub(crate) struct Task {
     pub equation: Arc<dyn Equation>,
     pub loss: Loss,
     pub problem: Problem<'static>,
+    regularizer: Option<Sum>,
 }
 
 impl Task {
@@ -23,14 +24,28 @@ impl Task {
         let mut regularizers = model.regularizers.iter();
         let regularizer =
             regularizers.try_fold(Sum::new(), |sum, one| one.add_to(sum, &parameters))?;
-        Ok(Self {
-            problem: Problem::new(equation.residuals(), loss)
-                .bounds(&parameters.lower, &parameters.upper)
-                .regularizer(regularizer),
+        let mut task = Self {
+            problem: Problem::new(equation.residuals(), loss),
+            regularizer: (!model.regularizers.is_empty()).then_some(regularizer),
             loss: model.loss,
             parameters,
             data,
             equation,
-        })
+        };
+        task.problem = task.restrained(task.problem.clone());
+        Ok(task)
+    }
+
+    /// A problem with this task's bounds and regularizer.
+    pub fn restrained<'a>(&self, problem: Problem<'a>) -> Problem<'a> {
+        let bounded = problem.bounds(&self.parameters.lower, &self.parameters.upper);
+        self.regularizer
+            .iter()
+            .cloned()
+            .fold(bounded, Problem::regularizer)
+    }
+
+    pub fn is_regularized(&self) -> bool {
+        self.regularizer.is_some()
     }
 }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 const EXAMPLES: &str = "\
 Examples:
-  proxlin fit data.csv --model 'y ~ a*exp(-k*t) + b' --start a=5,k=1,b=0 --loss l1
+  proxlin fit data.csv --model 'y ~ a*exp(-k*t) + b' --loss l1 --derive 'half=log(2)/k'
   proxlin fit data.csv --model 'y ~ a*t^p' --start a=1,p=1 --bounds p=0:2 --sigma dy --plot fit.svg";
 
 #[derive(clap::Args)]
@@ -20,9 +20,13 @@ pub struct Arguments {
     #[arg(short, long, value_name = "FORMULA", allow_hyphen_values = true)]
     pub model: String,
 
-    /// The parameters and their first guesses
+    /// First guesses; parameters that have none are searched for
     #[arg(short, long, value_name = "NAME=VALUE,..")]
     pub start: Vec<String>,
+
+    /// Search also for the parameters that have a first guess
+    #[arg(long)]
+    pub search: bool,
 
     /// Bounds on parameters; either end may be left out, as in k=0:
     #[arg(long, value_name = "NAME=LOW:HIGH,..")]
@@ -66,15 +70,24 @@ pub struct Arguments {
     #[arg(long, help_heading = "Loss", value_name = "KIND=WEIGHT[:NAME,..]")]
     pub regularizer: Vec<String>,
 
-    /// Get standard errors from this many refits; 0 for no refits [default: 200 where no formula serves]
-    #[arg(long, help_heading = "Output", value_name = "N")]
-    pub bootstrap: Option<usize>,
+    /// The level of intervals and bands
+    #[arg(
+        long,
+        help_heading = "Output",
+        value_name = "SHARE",
+        default_value_t = 0.95
+    )]
+    pub level: f64,
 
-    /// The seed of the bootstrap
-    #[arg(long, help_heading = "Output", value_name = "N", default_value_t = 0)]
-    pub seed: u64,
+    /// Take the intervals from the profile of the objective, not from the standard errors
+    #[arg(long, help_heading = "Output")]
+    pub profile: bool,
 
-    /// Draw the data, the curve and the residuals
+    /// A function of the parameters to give with its error, as in 'half=log(2)/k'
+    #[arg(long, help_heading = "Output", value_name = "NAME=FORMULA")]
+    pub derive: Vec<String>,
+
+    /// Draw the data, the curve, its bands and the residuals
     #[arg(long, help_heading = "Output", value_name = "FILE.svg")]
     pub plot: Option<PathBuf>,
 
@@ -82,7 +95,7 @@ pub struct Arguments {
     #[arg(long, help_heading = "Output", requires = "plot")]
     pub log_x: bool,
 
-    /// Write each row's fitted value and residual
+    /// Write each row's fitted value, residual and bands
     #[arg(long, help_heading = "Output", value_name = "FILE.csv")]
     pub residuals: Option<PathBuf>,
 

@@ -81,10 +81,12 @@ fn read(arguments: &Arguments) -> Result<Table, Failure> {
 fn destinations(
     arguments: &Arguments,
 ) -> Result<(Option<Destination>, Option<Destination>), Failure> {
+    let is_data = |file: &Destination| match arguments.reads_standard_input() {
+        true => file.is_standard_input(),
+        false => file.is_same_file(&arguments.data),
+    };
     let open = |option: &str, path: &Path, other: Option<&Path>| match Destination::new(path)? {
-        file if file.is_same_file(&arguments.data) => {
-            Err(Failure::at(option, "this would overwrite the data"))
-        }
+        file if is_data(&file) => Err(Failure::at(option, "this would overwrite the data")),
         file if other.is_some_and(|other| file.is_same_file(other)) => {
             Err(Failure::at(option, "the plot goes to the same file"))
         }

@@ -14,14 +14,24 @@ pub fn model(arguments: &Arguments) -> Result<Model, Failure> {
         .settings(run.settings())
         .threads(run.threads())
         .absolute_sigma(arguments.absolute_sigma)
-        .seed(arguments.seed);
+        .search(arguments.search)
+        .level(arguments.level)
+        .profile(arguments.profile)
+        .seed(run.seed);
     let mut model = with_parameters(model, arguments)?.loss(loss(arguments)?);
     model = run.time_limit.into_iter().fold(model, Model::time_limit);
     model = arguments.sigma.iter().fold(model, Model::sigma);
-    model = arguments
-        .bootstrap
-        .into_iter()
-        .fold(model, Model::bootstrap);
+    model = run.bootstrap.into_iter().fold(model, Model::bootstrap);
+    for text in &arguments.derive {
+        let failure = || {
+            Failure::at(
+                format!("--derive {text}"),
+                "expected NAME=FORMULA, as in 'half=log(2)/k'",
+            )
+        };
+        let (name, formula) = text.split_once('=').ok_or_else(failure)?;
+        model = model.derive(name.trim(), formula);
+    }
     for text in &arguments.regularizer {
         let failure = |cause| Failure::at(format!("--regularizer {text}"), cause);
         model = model.regularizer(regularizer(text).map_err(failure)?);

@@ -1,6 +1,7 @@
 //! Output files that replace the old ones only once they are whole.
 
 use crate::Failure;
+use same_file::Handle;
 use std::fs::{self, OpenOptions};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -26,6 +27,13 @@ impl Destination {
 
     pub fn is_same_file(&self, other: &Path) -> bool {
         !self.is_stream() && resolve(other).is_ok_and(|other| other == self.resolved)
+    }
+
+    /// Whether standard input comes from this file, as after `<`.
+    pub fn is_standard_input(&self) -> bool {
+        // Opening a named pipe to compare it would wait for a writer.
+        !self.is_stream()
+            && matches!((Handle::stdin(), Handle::from_path(&self.resolved)), (Ok(input), Ok(this)) if input == this)
     }
 
     pub fn write(

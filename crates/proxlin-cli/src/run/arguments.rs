@@ -12,6 +12,14 @@ pub struct Arguments {
     #[arg(long, help_heading = "Output")]
     pub json: bool,
 
+    /// Get standard errors from this many refits; 0 for no refits [default: 200 where no formula serves]
+    #[arg(long, help_heading = "Output", value_name = "N")]
+    pub bootstrap: Option<usize>,
+
+    /// The seed of the search and the bootstrap
+    #[arg(long, help_heading = "Solver", value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+
     /// Print a line for each trial step
     #[arg(short, long, help_heading = "Output")]
     pub verbose: bool,
@@ -34,7 +42,7 @@ pub struct Arguments {
     #[arg(long, value_name = "N", help_heading = "Solver")]
     max_iterations: Option<usize>,
 
-    /// Stop after this time and report the best point
+    /// Stop the search, the solve and the refits after this time, and report the best point
     #[arg(long, value_name = "SECONDS", help_heading = "Solver", value_parser = seconds)]
     pub time_limit: Option<Duration>,
 
@@ -69,9 +77,9 @@ impl Arguments {
         self.threads.map_or(0, |threads| threads.min(cores))
     }
 
-    pub fn solver(&self) -> Result<Solver, Failure> {
-        let settings = self
-            .time_limit
+    /// The solver, with this time limit.
+    pub fn solver(&self, limit: Option<Duration>) -> Result<Solver, Failure> {
+        let settings = limit
             .into_iter()
             .fold(self.settings(), Settings::time_limit);
         Ok(Solver::new()

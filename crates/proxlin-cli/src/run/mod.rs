@@ -37,6 +37,10 @@ impl<'a> Monitor<'a> {
         self.progress.aside(print);
     }
 
+    fn show(&self, message: &str) {
+        self.progress.show(|| message.to_owned());
+    }
+
     /// Breaks after Ctrl-C.
     pub fn see(&self, event: Event<'_>) -> ControlFlow<()> {
         match event {
@@ -48,8 +52,9 @@ impl<'a> Monitor<'a> {
                     log(&table_line(step, self.constrained, first), self.arguments);
                 }
             }
-            Event::Estimating => (self.progress)
-                .show(|| "standard errors  (Ctrl-C or --bootstrap 0 skips them)".to_owned()),
+            Event::Searching => self.show("searching  (Ctrl-C stops with the best point)"),
+            Event::Checking => self.show("checking the fit  (Ctrl-C skips this)"),
+            Event::Estimating => self.show("standard errors  (Ctrl-C or --bootstrap 0 skips them)"),
             _ => {}
         }
         if interrupt::requested() {

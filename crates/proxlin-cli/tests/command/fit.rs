@@ -64,8 +64,8 @@ fn outliers_go_by_line_and_names_stay_text() {
         ["p.svg", "r.csv"].map(|name| fs::read_to_string(folder.path().join(name)).unwrap());
     assert!(plot.contains("&lt;b&gt;&amp;t") && !plot.contains("<b>"));
     assert!(
-        table.starts_with("line,<b>&t,'=y(),fitted,residual,outlier\n")
-            && table.contains("\n9,7.0,99.0,14.0,85.0,1\n"),
+        table.starts_with("line,<b>&t,'=y(),fitted,residual,outlier,")
+            && table.contains("\n9,7.0,99.0,14.0,85.0,1,"),
         "{table}"
     );
 }
@@ -107,4 +107,70 @@ fn bad_input_has_exit_code_two_and_a_cause() {
         outcome.errors
     });
     insta::assert_snapshot!(messages.collect::<String>());
+}
+
+#[test]
+fn a_fit_needs_no_start_and_has_the_promised_keys() {
+    let json = run(
+        "fit decay.csv --model y~a*exp(-k*t)+b --loss l1 --derive half=log(2)/k --level 0.9 --json",
+        "",
+    )
+    .json();
+    assert_near(&json["variables"]["k"], 0.8, 0.05);
+    assert_near(&json["derived"]["half"]["interval"][1], 0.87, 0.1);
+    assert_eq!(
+        json["search"]["parameters"],
+        serde_json::json!(["a", "k", "b"])
+    );
+    assert!(
+        json["warnings"] == serde_json::json!([]) && json["goodness"]["degrees_of_freedom"] == 57
+    );
+    assert!(json["intervals"]["k"][0].as_f64() < json["variables"]["k"].as_f64());
+}
+
+#[test]
+fn a_warning_leaves_the_exit_code_and_a_search_removes_it() {
+    const FAR: &str = "fit decay.csv --model y~a*exp(-k*t)+b --start a=5,k=1e4,b=0 --json";
+    let local = run(FAR, "");
+    assert!(
+        local.code == 0 && local.json()["warnings"][0]["code"] == "better-fit",
+        "{}",
+        local.out
+    );
+    assert_eq!(
+        run(&format!("{FAR} --search"), "").json()["warnings"],
+        serde_json::json!([])
+    );
+}
+
+#[test]
+fn the_time_limit_covers_the_bootstrap() {
+    let json = run(
+        &format!("{DECAY} --loss l1 --bootstrap 2000000 --time-limit 0.3 --json"),
+        "",
+    )
+    .json();
+    assert!(json["warnings"].to_string().contains("cut short") || json["status"] == "time-limit");
+    assert!(
+        !json["standard_error_method"]
+            .to_string()
+            .contains("2000000")
+    );
+}
+
+#[test]
+fn the_file_behind_standard_input_is_not_overwritten() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("s.csv");
+    fs::write(&path, POINTS).unwrap();
+    let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_proxlin"));
+    command.args(LINE.split(' ')).arg("--residuals").arg(&path);
+    let output = command
+        .stdin(fs::File::open(&path).unwrap())
+        .output()
+        .unwrap();
+    assert_eq!(
+        (output.status.code(), fs::read_to_string(&path).unwrap()),
+        (Some(2), POINTS.to_owned())
+    );
 }

@@ -122,3 +122,18 @@ fn the_hard_cases_beside_the_project() {
         }
     }
 }
+
+#[test]
+fn a_problem_that_fits_data_has_the_errors_and_warnings_of_a_fit() {
+    let folder = tempfile::tempdir().unwrap();
+    let problem = "[variables]\na = 0\nb = 1\nc = 1\n[data]\nfile = 'd.csv'\n[[term]]\nloss = 'squared'\nexpr = 'y - a - b*t'";
+    std::fs::write(folder.path().join("p.toml"), problem).unwrap();
+    std::fs::write(folder.path().join("d.csv"), "t,y\n-1,1\n0,3\n1,2\n").unwrap();
+    let json = run_in(folder.path(), "solve p.toml --json", &[]).json();
+    assert_near(&json["standard_errors"]["a"], 0.5_f64.sqrt(), 1e-12);
+    assert_eq!(json["warnings"][0]["code"], "no-effect");
+    assert_eq!(
+        run("solve decay.toml --json", "").json()["warnings"],
+        serde_json::json!([])
+    );
+}

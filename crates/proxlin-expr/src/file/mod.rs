@@ -33,6 +33,7 @@ pub struct ProblemFile {
     constraint_names: Vec<String>,
     notes: Vec<String>,
     skipped: Vec<usize>,
+    fits_data: bool,
 }
 
 impl ProblemFile {
@@ -129,6 +130,7 @@ impl ProblemFile {
             },
             other => other,
         })?;
+        let fits_data = (terms.iter()).any(|(_, formulas)| formulas.iter().any(Formula::has_rows));
         let problem = objective(&mut compiler, terms).map_err(|error| root.error(error))?;
         let problem = regularized(problem, &variables, &tables("regularizer"))?;
         let (problem, constraint_names) =
@@ -140,6 +142,7 @@ impl ProblemFile {
             start: variables.start,
             constraint_names,
             notes,
+            fits_data,
             skipped: compiler.skipped_lines().to_vec(),
         })
     }
@@ -162,6 +165,12 @@ impl ProblemFile {
     /// For each constraint, its formula and any line of the data.
     pub fn constraint_names(&self) -> &[String] {
         &self.constraint_names
+    }
+
+    /// Whether a term has an entry for each row of the data, as a fit has.
+    #[doc(hidden)]
+    pub fn fits_data(&self) -> bool {
+        self.fits_data
     }
 
     /// What the reader of the data assumed or left out, in sentences for the user.

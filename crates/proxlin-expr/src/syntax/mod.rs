@@ -19,6 +19,37 @@ pub fn is_function(name: &str) -> bool {
     functions::FUNCTIONS.iter().any(|(known, _)| *known == name)
 }
 
+/// A name in a formula that is not called.
+#[derive(Clone, Copy, Debug)]
+pub struct Name<'t> {
+    /// The name, without backticks.
+    pub text: &'t str,
+    /// Whether it stands in backticks.
+    pub is_quoted: bool,
+    /// Whether it is the base of a power.
+    pub is_raised: bool,
+    /// Whether a function has this name.
+    pub is_function: bool,
+}
+
+/// The names in a formula, up to any sign that cannot be read.
+pub fn names_in(text: &str) -> Vec<Name<'_>> {
+    let (mut tokens, mut names) = (Tokens::new(text), Vec::new());
+    while let Some((token, span)) = tokens.next().ok().filter(|(token, _)| *token != Token::End) {
+        let next = tokens.clone().next().map_or(Token::End, |(next, _)| next);
+        match token {
+            Token::Name(name) if next != Token::Open => names.push(Name {
+                text: name,
+                is_quoted: text[span].starts_with('`'),
+                is_function: is_function(name),
+                is_raised: next == Token::Operator(Binary::Power),
+            }),
+            _ => {}
+        }
+    }
+    names
+}
+
 fn kink_advice(what: &str) -> String {
     format!(
         "`{what}` of a variable has a kink, but a formula must be smooth; let the loss `l1`, `linf` or `max` take its place"

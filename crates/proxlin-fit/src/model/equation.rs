@@ -1,7 +1,9 @@
 //! A model on some rows, whether it is a formula or a closure.
 
+use super::Expression;
+use crate::parameters::Parameters;
 use crate::{Error, Table};
-use proxlin::SmoothMap;
+use proxlin::{Jacobian, SmoothMap};
 use proxlin_expr::{Compiler, Formula, Formulas};
 use std::sync::Arc;
 
@@ -10,16 +12,34 @@ pub type Map = Arc<dyn SmoothMap>;
 /// The parameters' names, the rows and the equation.
 pub type Binding = (Vec<String>, Data, Arc<dyn Equation>);
 
+/// Writes all rows of the residuals, and then of their slope in each of some linear parameters.
+pub type Basis = Box<dyn Fn(&[f64], &mut [f64]) + Send + Sync>;
+
 /// Each map has the parameters as its inputs, and an output for each row.
 pub trait Equation: Send + Sync {
     /// Observed less fitted, over any uncertainty.
     fn residuals(&self) -> Map;
 
-    /// The observed and the fitted values.
-    fn sides(&self, x: &[f64]) -> Result<[Vec<f64>; 2], Error>;
+    fn observed(&self, x: &[f64]) -> Vec<f64>;
+
+    fn fitted(&self, x: &[f64]) -> Vec<f64>;
+
+    /// Whether the observed values depend on no parameter.
+    fn has_plain_left(&self) -> bool;
 
     /// The fitted values at `rows` other values of the predictors.
     fn curve(&self, rows: usize, predictors: Vec<Vec<f64>>) -> Result<Map, Error>;
+
+    /// The same equation on some of its rows.
+    fn on_rows(&self, rows: &[usize]) -> Result<Arc<dyn Equation>, Error>;
+
+    /// The basis of these parameters, in all of which the residuals are affine.
+    fn basis(&self, linear: &[usize], parameters: &Parameters) -> Result<Basis, Error>;
+
+    /// The operations of observed less fitted, if they are known.
+    fn expression(&self) -> Option<Expression> {
+        None
+    }
 }
 
 /// The rows that are fitted, and what people call their columns.
@@ -58,20 +78,20 @@ impl Data {
         self.sigma.as_ref().map_or(1.0, |sigma| sigma[row])
     }
 
-    pub fn rows(&self, equation: &dyn Equation, x: &[f64]) -> Result<Rows, Error> {
-        let [observed, fitted] = equation.sides(x)?;
+    pub fn rows(&self, equation: &dyn Equation, x: &[f64]) -> Rows {
+        let (observed, fitted) = (equation.observed(x), equation.fitted(x));
         let rows = 0..self.len();
         let sizes = rows
             .clone()
             .map(|row| fitted[row].abs() / self.sigma_of(row));
-        Ok(Rows {
+        Rows {
             rounding: EXACT * sizes.fold(0.0, f64::max),
             residuals: rows
                 .map(|row| (observed[row] - fitted[row]) / self.sigma_of(row))
                 .collect(),
             observed,
             fitted,
-        })
+        }
     }
 }
 
@@ -79,6 +99,24 @@ pub fn evaluate(map: &dyn SmoothMap, x: &[f64]) -> Result<Vec<f64>, Error> {
     let mut values = vec![0.0; map.outputs()];
     map.value(x, &mut values)?;
     Ok(values)
+}
+
+pub fn copy_column(jacobian: &Jacobian, j: usize, out: &mut [f64]) {
+    if let Jacobian::Dense(matrix) = jacobian {
+        return out.copy_from_slice(matrix.column(j));
+    }
+    let mut unit = vec![0.0; jacobian.columns()];
+    unit[j] = 1.0;
+    jacobian.apply(&unit, out);
+}
+
+/// Visits each row of a Jacobian, with all its entries.
+pub fn for_each_row(jacobian: &Jacobian, mut visit: impl FnMut(&[f64])) {
+    let (dense, mut entries) = (jacobian.to_dense(), vec![0.0; jacobian.columns()]);
+    for row in 0..dense.rows() {
+        (entries.iter_mut().enumerate()).for_each(|(j, entry)| *entry = dense.column(j)[row]);
+        visit(&entries);
+    }
 }
 
 pub fn column_label(table: &Table, column: usize) -> String {

@@ -1,20 +1,33 @@
 //! The formula `observed ~ model`, compiled against the data.
 
 use super::equation::{
-    Binding, Data, Equation, Map, as_formula, column_label, evaluate, label, parse, uncertainties,
+    Basis, Binding, Data, Equation, Map, as_formula, column_label, label, parse, uncertainties,
 };
+use super::{Expression, names};
+use crate::parameters::Parameters;
 use crate::{Error, Table};
+use proxlin_expr::internal::Values;
 use proxlin_expr::{Compiler, Formula, FormulaMap, Formulas};
 use std::sync::Arc;
 
+#[derive(Clone)]
+struct Parts {
+    left: Formula,
+    right: Formula,
+    difference: Formula,
+    /// The difference over any uncertainty.
+    residual: Formula,
+}
+
 struct Compiled {
     compiler: Compiler,
-    /// The left side, the right side and the residual.
-    formulas: [Formula; 3],
-    sides: [FormulaMap; 2],
+    parts: Parts,
+    sides: [Values; 2],
+    has_plain_left: bool,
     residuals: Arc<FormulaMap>,
-    /// The columns that the right side uses, by their position in the table.
+    /// The columns that the right side and that the residual uses, by their position in the table.
     predictors: Vec<usize>,
+    columns: Vec<usize>,
 }
 
 /// Splits at the `~`, or else the `=`, that is outside backticks.
@@ -30,13 +43,14 @@ fn sides(text: &str) -> Option<(&str, &str)> {
 /// Reads the columns, and compiles the model on them.
 pub(super) fn bind(
     text: &str,
-    names: Vec<String>,
+    declared: Vec<String>,
     sigma: Option<&str>,
     table: &Table,
 ) -> Result<Binding, Error> {
     let in_model = |message: &str| Error::invalid("model", message);
     let (observed, explained) = sides(text)
         .ok_or_else(|| in_model("expected OBSERVED ~ MODEL, as in 'y ~ a*exp(-k*t)'"))?;
+    let names = names::parameters([observed, explained], declared, table)?;
     let mut formulas =
         Formulas::new(&names, Some(table)).map_err(|cause| Error::invalid("start", cause))?;
     let left = parse(&mut formulas, "model", observed)?;
@@ -45,11 +59,12 @@ pub(super) fn bind(
     let difference = format!("{observed} - ({explained})");
     let residual = match &sigma {
         Some(sigma) => format!("({difference})/({sigma})"),
-        None => difference,
+        None => difference.clone(),
     };
     let sigma = sigma.map(|sigma| parse(&mut formulas, "sigma", &sigma));
     let sigma = sigma.transpose()?;
     let residual = parse(&mut formulas, "model", &residual)?;
+    let difference = parse(&mut formulas, "model", &difference)?;
     if !(left.has_rows() || right.has_rows()) {
         return Err(in_model("the formula uses no column of the data"));
     }
@@ -59,7 +74,16 @@ pub(super) fn bind(
     if compiler.variables_of(&residual)?.is_empty() {
         return Err(in_model("the formula uses no parameter"));
     }
-    let compiled = Compiled::new(compiler, [left, right, residual].map(Formula::per_row))?;
+    let [left, right, residual] = [left, right, residual].map(Formula::per_row);
+    let compiled = Compiled::new(
+        compiler,
+        Parts {
+            left,
+            right,
+            difference,
+            residual,
+        },
+    )?;
     let (compiler, predictors) = (&compiled.compiler, compiled.predictors.iter());
     let data = Data {
         title: text.to_owned(),
@@ -76,17 +100,34 @@ pub(super) fn bind(
 }
 
 impl Compiled {
-    fn new(mut compiler: Compiler, formulas: [Formula; 3]) -> Result<Self, Error> {
+    fn new(mut compiler: Compiler, parts: Parts) -> Result<Self, Error> {
         Ok(Self {
-            residuals: Arc::new(compiler.compile(&formulas[2..])?),
+            residuals: Arc::new(compiler.compile(std::slice::from_ref(&parts.residual))?),
             sides: [
-                compiler.compile(&formulas[..1])?,
-                compiler.compile(&formulas[1..2])?,
+                compiler.values(&parts.left, &[])?,
+                compiler.values(&parts.right, &[])?,
             ],
-            predictors: compiler.columns_of(&formulas[1])?,
+            has_plain_left: compiler.variables_of(&parts.left)?.is_empty(),
+            predictors: compiler.columns_of(&parts.right)?,
+            columns: compiler.columns_of(&parts.residual)?,
             compiler,
-            formulas,
+            parts,
         })
+    }
+
+    fn side(&self, side: usize, x: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; self.compiler.lines().len()];
+        self.sides[side].write(x, &mut values);
+        values
+    }
+
+    fn compiler_for(&self, rows: impl Iterator<Item = usize> + Clone) -> Compiler {
+        let columns = self.columns.iter().filter_map(|&column| {
+            let values = self.compiler.column(column)?;
+            Some((column, rows.clone().map(|row| values[row]).collect()))
+        });
+        let lines = rows.clone().map(|row| self.compiler.lines()[row]);
+        self.compiler.with_rows(lines.collect(), columns)
     }
 }
 
@@ -95,13 +136,38 @@ impl Equation for Compiled {
         self.residuals.clone()
     }
 
-    fn sides(&self, x: &[f64]) -> Result<[Vec<f64>; 2], Error> {
-        Ok([evaluate(&self.sides[0], x)?, evaluate(&self.sides[1], x)?])
+    fn observed(&self, x: &[f64]) -> Vec<f64> {
+        self.side(0, x)
+    }
+
+    fn fitted(&self, x: &[f64]) -> Vec<f64> {
+        self.side(1, x)
+    }
+
+    fn has_plain_left(&self) -> bool {
+        self.has_plain_left
     }
 
     fn curve(&self, rows: usize, predictors: Vec<Vec<f64>>) -> Result<Map, Error> {
         let columns = self.predictors.iter().copied().zip(predictors);
         let mut compiler = self.compiler.with_rows((1..=rows).collect(), columns);
-        Ok(Arc::new(compiler.compile(&self.formulas[1..2])?))
+        Ok(Arc::new(
+            compiler.compile(std::slice::from_ref(&self.parts.right))?,
+        ))
+    }
+
+    fn on_rows(&self, rows: &[usize]) -> Result<Arc<dyn Equation>, Error> {
+        let compiler = self.compiler_for(rows.iter().copied());
+        Ok(Arc::new(Self::new(compiler, self.parts.clone())?))
+    }
+
+    fn basis(&self, linear: &[usize], _: &Parameters) -> Result<Basis, Error> {
+        let mut compiler = self.compiler_for(0..self.compiler.lines().len());
+        let values = compiler.values(&self.parts.residual, linear)?;
+        Ok(Box::new(move |x, out| values.write(x, out)))
+    }
+
+    fn expression(&self) -> Option<Expression> {
+        Expression::new(&self.compiler, &self.parts.difference)
     }
 }

@@ -1,8 +1,10 @@
 //! A closure as a model.
 
 use super::equation::{
-    Binding, Column, Data, Equation, Map, as_formula, data_column, label, parse, uncertainties,
+    Basis, Binding, Column, Data, Equation, Map, as_formula, data_column, label, parse,
+    uncertainties,
 };
+use crate::parameters::Parameters;
 use crate::{Error, Table};
 use proxlin::FnMap;
 use proxlin_expr::Formulas;
@@ -100,8 +102,12 @@ impl Curve {
         }
     }
 
+    fn row(&self, row: usize) -> &[f64] {
+        &self.predictors[row * self.width..][..self.width]
+    }
+
     fn at(&self, row: usize, x: &[f64]) -> f64 {
-        (self.closure)(&self.predictors[row * self.width..][..self.width], x)
+        (self.closure)(self.row(row), x)
     }
 }
 
@@ -112,24 +118,83 @@ struct Applied {
     sigma: Option<Column>,
 }
 
+impl Applied {
+    fn sigma_of(&self, row: usize) -> f64 {
+        self.sigma.as_ref().map_or(1.0, |sigma| sigma[row])
+    }
+}
+
 impl Equation for Applied {
     fn residuals(&self) -> Map {
-        let Self {
-            curve,
-            observed,
-            sigma,
-        } = self.clone();
-        Arc::new(FnMap::new(curve.parameters, curve.rows, move |x, out| {
-            for (row, out) in out.iter_mut().enumerate() {
-                let sigma = sigma.as_ref().map_or(1.0, |sigma| sigma[row]);
-                *out = (observed[row] - curve.at(row, x)) / sigma;
-            }
+        let this = self.clone();
+        Arc::new(FnMap::new(
+            this.curve.parameters,
+            this.curve.rows,
+            move |x, out| {
+                for (row, out) in out.iter_mut().enumerate() {
+                    *out = (this.observed[row] - this.curve.at(row, x)) / this.sigma_of(row);
+                }
+            },
+        ))
+    }
+
+    fn observed(&self, _: &[f64]) -> Vec<f64> {
+        self.observed.to_vec()
+    }
+
+    fn fitted(&self, x: &[f64]) -> Vec<f64> {
+        (0..self.curve.rows)
+            .map(|row| self.curve.at(row, x))
+            .collect()
+    }
+
+    fn has_plain_left(&self) -> bool {
+        true
+    }
+
+    fn on_rows(&self, rows: &[usize]) -> Result<Arc<dyn Equation>, Error> {
+        let pick = |column: &Column| Arc::new(rows.iter().map(|&row| column[row]).collect());
+        let cells = rows
+            .iter()
+            .flat_map(|&row| self.curve.row(row).iter().copied());
+        Ok(Arc::new(Self {
+            curve: Curve {
+                rows: rows.len(),
+                predictors: cells.collect(),
+                ..self.curve.clone()
+            },
+            observed: pick(&self.observed),
+            sigma: self.sigma.as_ref().map(pick),
         }))
     }
 
-    fn sides(&self, x: &[f64]) -> Result<[Vec<f64>; 2], Error> {
-        let fitted = (0..self.curve.rows).map(|row| self.curve.at(row, x));
-        Ok([self.observed.to_vec(), fitted.collect()])
+    /// A slope is the change over a step of one, or over as much as the bounds allow.
+    fn basis(&self, linear: &[usize], parameters: &Parameters) -> Result<Basis, Error> {
+        let (this, rows) = (self.clone(), self.curve.rows);
+        let ranges: Vec<_> = linear
+            .iter()
+            .map(|&j| (j, parameters.lower[j], parameters.upper[j]))
+            .collect();
+        Ok(Box::new(move |x, out| {
+            let ((base, slopes), mut moved) = (out.split_at_mut(rows), x.to_vec());
+            (0..rows).for_each(|row| base[row] = this.curve.at(row, x));
+            for (&(j, lower, upper), slopes) in ranges.iter().zip(slopes.chunks_mut(rows)) {
+                let reach = x[j].abs().max(1.0);
+                let far = if upper - x[j] >= x[j] - lower {
+                    x[j] + reach
+                } else {
+                    x[j] - reach
+                };
+                moved[j] = far.clamp(lower, upper);
+                for (row, slope) in slopes.iter_mut().enumerate() {
+                    *slope = (base[row] - this.curve.at(row, &moved))
+                        / ((moved[j] - x[j]) * this.sigma_of(row));
+                }
+                moved[j] = x[j];
+            }
+            (0..rows)
+                .for_each(|row| base[row] = (this.observed[row] - base[row]) / this.sigma_of(row));
+        }))
     }
 
     fn curve(&self, rows: usize, predictors: Vec<Vec<f64>>) -> Result<Map, Error> {

@@ -1,10 +1,13 @@
 //! A model and how to fit it.
 
 mod equation;
+mod expression;
 mod formula;
 mod function;
+mod names;
 
-pub(crate) use equation::{Data, Equation, Rows, evaluate};
+pub(crate) use equation::{Basis, Data, Equation, Map, Rows, copy_column, evaluate, for_each_row};
+pub(crate) use expression::{Expression, Term};
 
 use crate::parameters::{Declarations, Parameters};
 use crate::review::Reviewer;
@@ -29,7 +32,11 @@ pub struct Model {
     declared: Declarations,
     pub(crate) loss: Loss,
     pub(crate) regularizers: Vec<Regularizer>,
+    pub(crate) searches_all: bool,
     pub(crate) reviewer: Reviewer,
+    pub(crate) level: f64,
+    pub(crate) profile: bool,
+    pub(crate) derived: Vec<(String, String)>,
     pub(crate) method: Method,
     backend: BackendChoice,
     settings: Settings,
@@ -44,7 +51,8 @@ enum Statement {
 }
 
 impl Model {
-    /// The model `observed ~ explanation`, such as `y ~ a*exp(-k*t) + b`.
+    /// The model `observed ~ explanation`, such as `y ~ a*exp(-k*t) + b`. A name that is no
+    /// column, function or constant is a parameter.
     pub fn formula(text: impl Into<String>) -> Self {
         Self::new(Statement::Formula(text.into()))
     }
@@ -58,7 +66,7 @@ impl Model {
     ///
     /// let table = Table::from_columns([("t", vec![0.0, 1.0, 2.0]), ("y", vec![8.0, 4.0, 2.0])])?;
     /// let model = Model::function("y", ["t"], ["a", "q"], |x, p| p[0] * p[1].powf(x[0]));
-    /// let fit = model.start("a", 5.0).start("q", 1.0).fit(&table)?;
+    /// let fit = model.fit(&table)?;
     /// assert!((fit.value("q").unwrap() - 0.5).abs() < 1e-8);
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
@@ -83,7 +91,11 @@ impl Model {
             declared: Declarations::default(),
             loss: Loss::default(),
             regularizers: Vec::new(),
+            searches_all: false,
             reviewer: Reviewer::default(),
+            level: 0.95,
+            profile: false,
+            derived: Vec::new(),
             method: Method::default(),
             backend: BackendChoice::default(),
             settings: Settings::default(),
@@ -92,10 +104,19 @@ impl Model {
         }
     }
 
-    /// Gives a parameter its first guess.
+    /// Gives a parameter its first guess. Those with none are searched for. If all have one, the
+    /// fit is the nearest local one.
     pub fn start(mut self, name: impl Into<String>, value: f64) -> Self {
         self.declared.starts.push((name.into(), value));
         self
+    }
+
+    /// Whether to search also for the parameters that have a start. By default they are not.
+    pub fn search(self, searches_all: bool) -> Self {
+        Self {
+            searches_all,
+            ..self
+        }
     }
 
     /// Keeps a parameter within bounds, which may be infinite.
@@ -141,6 +162,23 @@ impl Model {
         self
     }
 
+    /// The level of intervals and bands. The default is 0.95.
+    pub fn level(self, level: f64) -> Self {
+        Self { level, ..self }
+    }
+
+    /// Whether the parameters' intervals come from the profile of the objective, which takes
+    /// refits. By default they come from the standard errors.
+    pub fn profile(self, profile: bool) -> Self {
+        Self { profile, ..self }
+    }
+
+    /// Adds a formula in the parameters and in earlier derived values, to be given with its error.
+    pub fn derive(mut self, name: impl Into<String>, formula: impl Into<String>) -> Self {
+        self.derived.push((name.into(), formula.into()));
+        self
+    }
+
     /// The seed of all that is random. The default is zero.
     pub fn seed(mut self, seed: u64) -> Self {
         self.reviewer.seed = seed;
@@ -168,7 +206,7 @@ impl Model {
         Self { threads, ..self }
     }
 
-    /// Ends the fit after this time, with the best values so far.
+    /// Ends the search, the solve and the refits after this time, with the best values so far.
     pub fn time_limit(mut self, limit: Duration) -> Self {
         self.time_limit = Some(limit);
         self

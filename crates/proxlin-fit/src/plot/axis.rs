@@ -54,6 +54,16 @@ impl Axis {
         (value - self.low) / (self.high - self.low)
     }
 
+    /// The inverse of [`Self::share`].
+    pub fn value(&self, share: f64) -> f64 {
+        let value = self.low + share * (self.high - self.low);
+        if self.logarithmic {
+            10_f64.powf(value)
+        } else {
+            value
+        }
+    }
+
     pub fn pixel(&self, value: f64) -> f64 {
         self.pixel_of_share(self.share(value))
     }
@@ -65,7 +75,13 @@ impl Axis {
     /// At most about `wanted` round values with their labels.
     pub fn ticks(&self, wanted: usize) -> Vec<(f64, String)> {
         if !self.logarithmic {
-            return round_ticks(self.low, self.high, wanted);
+            // One tick shows no scale.
+            let ticks = round_ticks(self.low, self.high, wanted);
+            return if ticks.len() > 1 {
+                ticks
+            } else {
+                round_ticks(self.low, self.high, 2 * wanted)
+            };
         }
         if self.high - self.low < 1.0 {
             return round_ticks(10f64.powf(self.low), 10f64.powf(self.high), wanted);

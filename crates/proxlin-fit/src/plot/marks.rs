@@ -61,6 +61,31 @@ impl Panel {
             .collect()
     }
 
+    /// The area between the two ends at each place, cut off at the frame.
+    pub fn band(&self, points: &[(f64, Option<[f64; 2]>)]) -> String {
+        let mut path = String::new();
+        for run in points
+            .split(|(_, ends)| ends.is_none())
+            .filter(|run| run.len() > 1)
+        {
+            let corner = |side: usize| {
+                move |&(x, ends): &(f64, Option<[f64; 2]>)| {
+                    let share = self.y.share(ends?[side]).clamp(0.0, 1.0);
+                    Some(format!(
+                        "{:.1} {:.1}",
+                        self.x.pixel(x),
+                        self.y.pixel_of_share(share)
+                    ))
+                }
+            };
+            let corners: Vec<String> = (run.iter().filter_map(corner(0)))
+                .chain(run.iter().rev().filter_map(corner(1)))
+                .collect();
+            path += &format!("M{}z", corners.join(" "));
+        }
+        path
+    }
+
     /// A line that stops at the frame, and breaks where the model is undefined or has a pole.
     pub fn curve(&self, points: &[(f64, f64)]) -> String {
         let (mut path, mut pen) = (String::new(), String::new());

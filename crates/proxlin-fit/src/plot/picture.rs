@@ -3,19 +3,25 @@
 use super::axis::{Axis, extent};
 use super::marks::{EXACT_POINTS, Panel};
 use super::svg::Svg;
-use crate::report::text::shorten;
+use super::words::{width, wrap};
+use crate::{Interval, Prediction};
 
 pub const WIDTH: f64 = 760.0;
 pub const HEIGHT: f64 = 520.0;
 /// The pixel rows of each panel's bottom and top.
 const DATA_ROWS: (f64, f64) = (345.0, 58.0);
 const RESIDUAL_ROWS: (f64, f64) = (472.0, 360.0);
-/// The rough width of a character.
-const CHARACTER: f64 = 6.8;
+/// The size of the text, that of the title, and how much wider bold letters are.
+const TEXT: f64 = 12.0;
+const TITLE: (f64, f64) = (15.0, 1.12);
+/// The most lines of the title, and of the values under it.
+const MOST_LINES: usize = 3;
 
 const DATA: &str = "#0072b2";
 const OUTLIER: &str = "#d55e00";
 const CURVE: &str = "#111";
+const CONFIDENCE: &str = "#c9c9c9";
+const PREDICTION: &str = "#e9f0f5";
 const MIDDLE: &str = "text-anchor=\"middle\"";
 
 /// What to draw. The slices have one entry per row.
@@ -30,14 +36,18 @@ pub struct Picture<'a> {
     pub sigma: Option<&'a [f64]>,
     pub residuals: &'a [f64],
     pub outliers: &'a [bool],
+    /// Whether the axes reach even the farthest outlier.
+    pub shows_all: bool,
     /// In order of x.
-    pub curve: &'a [(f64, f64)],
+    pub curve: &'a [(f64, Prediction)],
+    /// The level of the bands, as a percentage.
+    pub level: &'a str,
     pub logarithmic_x: bool,
 }
 
 impl Picture<'_> {
     pub fn render(&self) -> String {
-        let data = self.vertical_axis(self.y, self.curve.iter().map(|&(_, y)| y), DATA_ROWS);
+        let data = self.vertical_axis(self.y, self.heights(), DATA_ROWS);
         let residuals = self.vertical_axis(self.residuals, std::iter::empty(), RESIDUAL_ROWS);
         let left = 42.0 + widest(&[data.ticks(7), residuals.ticks(4)].concat());
         let x = Axis::new(
@@ -48,16 +58,10 @@ impl Picture<'_> {
         );
         let (upper, lower) = (Panel { x, y: data }, Panel { x, y: residuals });
 
-        let mut svg = Svg::new(WIDTH, HEIGHT, self.title);
-        svg.text(
-            (x.start, 24.0),
-            "font-size=\"15\" font-weight=\"bold\"",
-            &shorten(self.title, 75),
-        );
-        svg.text((x.start, 45.0), "", &shorten(self.subtitle, 62));
-        self.legend(&mut svg);
-
-        frame(&mut svg, &upper, 7, &shorten(self.y_label, 42));
+        let mut svg = self.page(&x);
+        svg.fill(&upper.band(&self.band(|at| at.prediction)), PREDICTION);
+        svg.fill(&upper.band(&self.band(|at| at.confidence)), CONFIDENCE);
+        frame(&mut svg, &upper, 7, self.y_label);
         if let Some(sigma) = self.sigma.filter(|_| self.x.len() <= 300) {
             let points = self.x.iter().copied().zip(self.y.iter().copied());
             svg.stroke(
@@ -67,7 +71,8 @@ impl Picture<'_> {
             );
         }
         self.scatter(&mut svg, &upper, self.y);
-        svg.stroke(&upper.curve(self.curve), CURVE, 1.6);
+        let curve: Vec<_> = self.curve.iter().map(|(x, at)| (*x, at.value)).collect();
+        svg.stroke(&upper.curve(&curve), CURVE, 1.6);
 
         frame(&mut svg, &lower, 4, self.residual_label);
         self.scatter(&mut svg, &lower, self.residuals);
@@ -84,9 +89,54 @@ impl Picture<'_> {
         svg.text(
             (x.pixel_of_share(0.5), HEIGHT - 11.0),
             MIDDLE,
-            &shorten(self.x_label, 90),
+            &wrap(self.x_label, " ", TEXT, x.end - x.start, 1).concat(),
         );
         svg.finish()
+    }
+
+    /// A page with the title, the values and the legend on it. It grows upwards to hold them.
+    fn page(&self, x: &Axis) -> Svg {
+        let room = WIDTH - x.start;
+        let title = wrap(self.title, " + ", TITLE.0 * TITLE.1, room, MOST_LINES);
+        let values = wrap(self.subtitle, ", ", TEXT, room, MOST_LINES);
+        let (spacings, legend) = ((TITLE.0 + 5.0, TEXT + 5.0), DATA_ROWS.1 - 10.0);
+        let mut row =
+            legend - 20.0 - spacings.0 * title.len() as f64 - spacings.1 * values.len() as f64;
+        let mut svg = Svg::new(WIDTH, (row - 6.0, HEIGHT), self.title);
+        for line in title {
+            row += spacings.0;
+            svg.text(
+                (x.start, row - 2.0),
+                "font-size=\"15\" font-weight=\"bold\"",
+                &line,
+            );
+        }
+        for line in values {
+            row += spacings.1;
+            svg.text((x.start, row), "", &line);
+        }
+        self.legend(&mut svg, (x.start, legend));
+        svg
+    }
+
+    fn band(&self, which: fn(&Prediction) -> Option<Interval>) -> Vec<(f64, Option<Interval>)> {
+        self.curve.iter().map(|(x, at)| (*x, which(at))).collect()
+    }
+
+    /// The curve, and as much of its bands as leaves the data most of the height.
+    fn heights(&self) -> impl Iterator<Item = f64> {
+        let inliers = self.points(self.y, false).map(|(_, y)| y);
+        let (low, high) = extent(inliers).unwrap_or_default();
+        let ends = self
+            .curve
+            .iter()
+            .filter_map(|(_, at)| at.prediction.or(at.confidence))
+            .flatten();
+        let shown = ends.map(move |end| {
+            end.max(low - 0.25 * (high - low))
+                .min(high + 0.25 * (high - low))
+        });
+        self.curve.iter().map(|(_, at)| at.value).chain(shown)
     }
 
     /// Shows everything, unless outliers or a pole would flatten the rest into a line.
@@ -96,21 +146,23 @@ impl Picture<'_> {
         curve: impl Iterator<Item = f64>,
         rows: (f64, f64),
     ) -> Axis {
-        let inliers = self.points(values, false).map(|(_, y)| y);
-        let range = extent(inliers).and_then(|(low, high)| {
-            let reach = if high > low {
-                3.0 * (high - low)
-            } else {
-                f64::INFINITY
-            };
-            extent(
-                values
-                    .iter()
-                    .copied()
-                    .chain(curve)
-                    .filter(|y| (low - reach..=high + reach).contains(y)),
-            )
-        });
+        let outliers = self.points(values, true).filter(|_| self.shows_all);
+        let range = extent(self.points(values, false).chain(outliers).map(|(_, y)| y)).and_then(
+            |(low, high)| {
+                let reach = if high > low {
+                    3.0 * (high - low)
+                } else {
+                    f64::INFINITY
+                };
+                extent(
+                    values
+                        .iter()
+                        .copied()
+                        .chain(curve)
+                        .filter(|y| (low - reach..=high + reach).contains(y)),
+                )
+            },
+        );
         Axis::new(range, rows.0, rows.1, false)
     }
 
@@ -139,21 +191,34 @@ impl Picture<'_> {
         svg.fill(&panel.arrows(self.points(values, true)), OUTLIER);
     }
 
-    fn legend(&self, svg: &mut Svg) {
+    fn legend(&self, svg: &mut Svg, (mut left, row): (f64, f64)) {
+        let has = |which: fn(&Prediction) -> Option<Interval>| {
+            self.curve.iter().any(|(_, at)| which(at).is_some())
+        };
+        let [confidence, prediction] =
+            ["confidence", "prediction"].map(|band| format!("{} {band}", self.level));
         let entries = [
-            ("likely outlier", OUTLIER, 0.01, 6.0),
-            ("data", DATA, 0.01, 6.0),
-            ("fit", CURVE, 14.0, 1.6),
+            (true, "data", DATA, 0.01, 6.0),
+            (
+                self.outliers.contains(&true),
+                "likely outlier",
+                OUTLIER,
+                0.01,
+                6.0,
+            ),
+            (true, "fit", CURVE, 14.0, 1.6),
+            (has(|at| at.confidence), &confidence, CONFIDENCE, 8.0, 10.0),
+            (has(|at| at.prediction), &prediction, PREDICTION, 8.0, 10.0),
         ];
-        let mut right = WIDTH - 24.0;
-        for (label, colour, length, width) in entries
-            .into_iter()
-            .skip(usize::from(!self.outliers.contains(&true)))
-        {
-            let left = right - 5.8 * label.len() as f64;
-            svg.text((left, 45.0), "", label);
-            svg.stroke(&format!("M{:.1} 41h-{length}", left - 8.0), colour, width);
-            right = left - length - 28.0;
+        for (_, label, colour, length, thickness) in entries.into_iter().filter(|entry| entry.0) {
+            svg.stroke(
+                &format!("M{:.1} {}h{length}", left + 0.5 * thickness, row - 4.0),
+                colour,
+                thickness,
+            );
+            left += length + thickness + 5.0;
+            svg.text((left, row), "", label);
+            left += width(label, TEXT) + 16.0;
         }
     }
 }
@@ -172,7 +237,7 @@ fn frame(svg: &mut Svg, panel: &Panel, ticks: usize, label: &str) {
     for (value, _) in horizontal_ticks(&x) {
         grid += &format!("M{:.1} {}V{}", x.pixel(value), y.start, y.end);
     }
-    svg.stroke(&grid, "#e8e8e8", 1.0);
+    svg.stroke(&grid, "#e2e2e2", 1.0);
     svg.stroke(
         &format!("M{} {}H{}V{}H{0}z", x.start, y.start, x.end, y.end),
         "#999",
@@ -181,7 +246,7 @@ fn frame(svg: &mut Svg, panel: &Panel, ticks: usize, label: &str) {
     svg.text(
         (-y.pixel_of_share(0.5), 22.0),
         "text-anchor=\"middle\" transform=\"rotate(-90)\"",
-        label,
+        &wrap(label, " ", TEXT, y.start - y.end + 2.0 * TEXT, 1).concat(),
     );
 }
 
@@ -192,10 +257,8 @@ fn horizontal_ticks(axis: &Axis) -> Vec<(f64, String)> {
 }
 
 fn widest(ticks: &[(f64, String)]) -> f64 {
-    CHARACTER
-        * ticks
-            .iter()
-            .map(|(_, label)| label.len())
-            .max()
-            .unwrap_or(0) as f64
+    ticks
+        .iter()
+        .map(|(_, label)| width(label, TEXT))
+        .fold(0.0, f64::max)
 }

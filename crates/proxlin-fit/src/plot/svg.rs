@@ -4,13 +4,17 @@
 pub struct Svg(String);
 
 impl Svg {
-    pub fn new(width: f64, height: f64, title: &str) -> Self {
+    /// A page from the pixel row `top`, which may be negative, to the row `bottom`.
+    pub fn new(width: f64, (top, bottom): (f64, f64), title: &str) -> Self {
+        let height = bottom - top;
         Self(format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" \
              viewBox=\"0 0 {width} {height}\" role=\"img\" font-family=\"Helvetica, Arial, sans-serif\" \
              font-size=\"12\" fill=\"#333\" stroke-linecap=\"round\" stroke-linejoin=\"round\">\n\
-             <title>{}</title>\n<rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n",
-            escape(title)
+             <title>{}</title>\n<rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n\
+             <g transform=\"translate(0 {})\">\n",
+            escape(title),
+            -top
         ))
     }
 
@@ -36,7 +40,7 @@ impl Svg {
     }
 
     pub fn finish(self) -> String {
-        self.0 + "</svg>\n"
+        self.0 + "</g>\n</svg>\n"
     }
 }
 

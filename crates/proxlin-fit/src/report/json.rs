@@ -1,5 +1,7 @@
 //! The result as JSON. Scripts rely on these keys: add to them, and change none.
 
+use crate::{Derived, Fit, Warning};
+use proxlin::statistics::Statistics;
 use proxlin::{Method, Solution};
 use serde_json::{Value, json};
 
@@ -34,4 +36,81 @@ pub fn by_name<T: Into<Value>>(names: &[String], values: impl IntoIterator<Item 
             .zip(values.into_iter().map(Into::into))
             .collect(),
     )
+}
+
+/// Adds the keys of the standard errors, which are null if there are none.
+pub fn add_statistics(value: &mut Value, names: &[String], statistics: Option<&Statistics>) {
+    let matrix = |entry: fn(&Statistics, usize, usize) -> Option<f64>| {
+        let row = |statistics: &Statistics, i: usize| {
+            by_name(names, (0..names.len()).map(|j| entry(statistics, i, j)))
+        };
+        Value::from(
+            statistics
+                .map(|statistics| by_name(names, (0..names.len()).map(|i| row(statistics, i)))),
+        )
+    };
+    let errors = statistics.map_or(vec![None; names.len()], Statistics::standard_errors);
+    value["standard_errors"] = by_name(names, errors);
+    value["standard_error_method"] = statistics
+        .map(|statistics| statistics.estimator.to_string())
+        .into();
+    value["covariance"] = matrix(Statistics::covariance);
+    value["correlation"] = matrix(Statistics::correlation);
+}
+
+/// The list under the key `warnings`.
+pub fn warnings(warnings: &[Warning]) -> Value {
+    let entry =
+        |warning: &Warning| json!({ "code": warning.code.to_string(), "message": warning.message });
+    warnings.iter().map(entry).collect()
+}
+
+impl Fit {
+    /// The JSON object that `proxlin fit --json` prints.
+    pub fn json(&self) -> String {
+        let (names, goodness) = (self.names(), self.goodness());
+        let mut value = solution(
+            &self.solution,
+            names,
+            self.method,
+            &self.task.data.skipped_lines,
+        );
+        add_statistics(&mut value, names, self.statistics().ok());
+        value["rows"] = self.lines().len().into();
+        value["outlier_lines"] = self.outlier_lines().into();
+        value["warnings"] = warnings(self.warnings());
+        value["goodness"] = json!({
+            "degrees_of_freedom": goodness.degrees_of_freedom,
+            "chi_square": goodness.chi_square,
+            "reduced_chi_square": goodness.reduced_chi_square,
+            "r_squared": goodness.r_squared,
+            "aic": goodness.aic,
+            "bic": goodness.bic,
+        });
+        value["level"] = self.level.into();
+        value["interval_method"] = self.interval_method().into();
+        // An infinite number becomes null.
+        value["intervals"] = by_name(names, self.intervals().iter().map(|ends| json!(ends)));
+        let derived = self.derived().iter().map(|derived| {
+            let Derived {
+                name,
+                value,
+                standard_error,
+                interval,
+            } = derived;
+            (
+                name.clone(),
+                json!({ "value": value, "standard_error": standard_error, "interval": interval }),
+            )
+        });
+        value["derived"] = Value::Object(derived.collect());
+        let alternatives = self.alternatives().iter().map(|other| {
+            json!({ "variables": by_name(names, other.values.iter().copied()), "objective": other.objective })
+        });
+        let alternatives: Value = alternatives.collect();
+        value["search"] = (self.found.as_ref())
+            .map(|found| json!({ "parameters": found.names, "seconds": found.seconds, "alternatives": alternatives }))
+            .into();
+        format!("{value:#}")
+    }
 }

@@ -1,6 +1,9 @@
 //! The parts of a result that `fit` and `solve` share.
 
-use super::text::{columns, counted, duration, figure};
+use super::text::{columns, counted, duration, figure, paragraph};
+use crate::Warning;
+use crate::review::Review;
+use proxlin::statistics::Uncertainty;
 use proxlin::{Method, Solution, Status};
 
 /// The significant digits of a value in a report. JSON has them all.
@@ -9,7 +12,7 @@ pub const DIGITS: usize = 8;
 const MOST_ROWS: usize = 200;
 
 /// The status, and what to do about it if it is not `converged`.
-pub fn headline(solution: &Solution) -> String {
+pub fn headline(solution: &Solution, is_searched: bool) -> String {
     let advice = match solution.status {
         Status::Converged => "",
         Status::Stalled => {
@@ -29,9 +32,13 @@ pub fn headline(solution: &Solution) -> String {
         }
         _ => "This is the best point so far.\n",
     };
-    let iterations = counted(solution.iterations, "iteration");
+    let work = match (is_searched, counted(solution.iterations, "iteration")) {
+        (true, _) if solution.iterations == 0 => "a search".to_owned(),
+        (true, iterations) => format!("a search and {iterations}"),
+        (false, iterations) => iterations,
+    };
     format!(
-        "{} after {iterations} in {}\n{advice}",
+        "{} after {work} in {}\n{advice}",
         solution.status,
         duration(solution.seconds)
     )
@@ -98,4 +105,29 @@ pub fn bound_remark(value: f64, lower: f64, upper: f64) -> &'static str {
     } else {
         ""
     }
+}
+
+/// The cell for a variable's standard error, and the remark that it has none or is on a `bound`.
+pub fn error_cells(uncertainty: Option<Uncertainty>, bound: &str) -> [String; 2] {
+    match uncertainty {
+        Some(Uncertainty::StandardError(error)) => [figure(error, 4), String::new()],
+        Some(why) if bound.is_empty() => ["-".to_owned(), why.to_string()],
+        _ => ["-".to_owned(), bound.to_owned()],
+    }
+}
+
+/// How the standard errors were found, or why they were not.
+pub fn error_fact(review: &Review) -> Vec<String> {
+    match &review.statistics {
+        Ok(statistics) => fact("std. errors", statistics.estimator),
+        Err(why) => fact("std. errors", format!("none: {why}")),
+    }
+}
+
+/// A paragraph for each warning.
+pub fn warnings(warnings: &[Warning]) -> impl Iterator<Item = String> {
+    let text = |warning: &Warning| format!("warning ({}): {}", warning.code, warning.message);
+    warnings
+        .iter()
+        .map(move |warning| paragraph(&text(warning), "  "))
 }

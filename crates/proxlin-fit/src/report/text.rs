@@ -38,6 +38,36 @@ pub fn listed<T: ToString>(items: &[T], most: usize) -> String {
     }
 }
 
+/// Items as a sentence lists them: "a, b and c".
+pub fn enumerated(items: &[String]) -> String {
+    const MOST: usize = 8;
+    match items.split_last() {
+        Some((last, rest)) if (1..MOST).contains(&rest.len()) => {
+            format!("{} and {last}", rest.join(", "))
+        }
+        _ => listed(items, MOST),
+    }
+}
+
+/// Text in lines that fit a terminal, each after the first with this indent.
+pub fn paragraph(text: &str, indent: &str) -> String {
+    const WIDTH: usize = 88;
+    let (mut lines, mut used) = (String::new(), 0);
+    for word in text.split(' ') {
+        let length = word.chars().count();
+        if used > 0 && used + 1 + length > WIDTH {
+            lines = lines + "\n" + indent;
+            used = indent.len();
+        } else if used > 0 {
+            lines.push(' ');
+            used += 1;
+        }
+        lines += word;
+        used += length;
+    }
+    lines + "\n"
+}
+
 /// The first `most` characters, and a mark if there are more.
 pub fn shorten(text: &str, most: usize) -> String {
     match text.char_indices().nth(most) {

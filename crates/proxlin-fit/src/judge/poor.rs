@@ -1,0 +1,148 @@
+//! Curves that explain nothing, or that leave out much more than noise.
+
+use crate::Loss;
+use crate::model::Rows;
+use crate::outliers::{NORMAL_FACTOR, ranked};
+use crate::report::text::figure;
+use crate::review::{Warning, WarningCode};
+use crate::task::Task;
+use proxlin_core::kernels::dot;
+
+/// Of a longer file, every so many rows are judged.
+const MOST_ROWS: usize = 1 << 17;
+/// Under a loss that resists outliers, residuals are cut off at this many robust deviations.
+const CLIP: f64 = 4.0;
+/// A curve is hardly better than a constant if it removes under this share of the variance, and
+/// no more than so many standard deviations above what its parameters would remove from noise.
+const HARDLY: (f64, f64) = (0.25, 3.0);
+/// Residuals are far above the noise from this factor on.
+const FAR: f64 = 3.0;
+/// The noise that few rows show can be far too small by chance, so the factor must grow by this
+/// over the spare rows.
+const FEW_ROWS: f64 = 6.0;
+/// No model is exact, and precise data show that. So a pattern matters only if its share of the
+/// data's spread exceeds this over the root of its factor, and exceeds that in any case: a close
+/// approximation of an exact function has no noise at all.
+const MATTERS: (f64, f64) = (0.14, 0.02);
+
+/// The rows that are judged, with the residuals of the fit and of the best constant.
+struct Comparison {
+    rows: Vec<usize>,
+    residuals: Vec<f64>,
+    left: f64,
+    /// The constant's sum of squares, and the same cut off as the fit's is.
+    total: f64,
+    clipped_total: f64,
+}
+
+pub fn poor_fit(task: &Task, rows: &Rows, absolute_sigma: bool) -> Option<Warning> {
+    let comparison = Comparison::new(task, rows);
+    let Comparison {
+        left,
+        total,
+        clipped_total,
+        ..
+    } = comparison;
+    let (count, free) = (comparison.rows.len() as f64, task.parameters.free() as f64);
+    if count <= free || (left / count).sqrt() <= rows.rounding || task.data.predictors.is_empty() {
+        return None;
+    }
+    let (variance, gain, extra) = (
+        left / (count - free),
+        clipped_total - left,
+        (free - 1.0).max(0.0),
+    );
+    let is_chance = gain <= variance * (extra + HARDLY.1 * (2.0 * extra).sqrt());
+    let is_true_size = absolute_sigma && task.loss.is_least_squares();
+    let far = FAR * (1.0 + FEW_ROWS / (count - free));
+    let matters = |factor: &f64| {
+        *factor > far && (left / total).sqrt() > (MATTERS.0 / factor.sqrt()).max(MATTERS.1)
+    };
+    let message = if is_chance && gain < HARDLY.0 * clipped_total && task.equation.has_plain_left()
+    {
+        "The curve is hardly better than a constant. Look at the plot: the start may be far off, \
+         or the data may not follow this model."
+            .to_owned()
+    } else if let Some(factor) = comparison.structure(task, rows).filter(matters) {
+        format!(
+            "The residuals follow a pattern {} times as large as their noise. Look at the plot: \
+             the model may lack a term, or the start may be far off.",
+            figure(factor, 2)
+        )
+    } else if is_true_size && variance > far * far {
+        format!(
+            "The residuals are {} times as large as the uncertainties. Look at the plot: the model \
+             may lack a term, or the uncertainties may be too small.",
+            figure(variance.sqrt(), 2)
+        )
+    } else {
+        return None;
+    };
+    Some(WarningCode::PoorFit.says(message))
+}
+
+impl Comparison {
+    fn new(task: &Task, all: &Rows) -> Self {
+        let data = &task.data;
+        let rows: Vec<usize> = (0..data.len())
+            .step_by(data.len().div_ceil(MOST_ROWS))
+            .collect();
+        let pick = |column: &[f64]| rows.iter().map(|&row| column[row]).collect::<Vec<f64>>();
+        let median = |values: Vec<f64>| ranked(values, rows.len() / 2);
+        let weights: Vec<f64> = rows
+            .iter()
+            .map(|&row| data.sigma_of(row).powi(-2))
+            .collect();
+        let (mut residuals, observed, mut limit) =
+            (pick(&all.residuals), pick(&all.observed), f64::INFINITY);
+        let mut constant = dot(&weights, &observed) / weights.iter().sum::<f64>();
+        if !task.loss.is_least_squares() {
+            // Other losses put the curve off centre, by design or by chance.
+            let centre = median(residuals.clone());
+            residuals.iter_mut().for_each(|r| *r -= centre);
+        }
+        if !(task.loss.is_least_squares() || task.loss == Loss::Linf) {
+            let rank = (rows.len() + task.parameters.free()).min(2 * rows.len() - 1) / 2;
+            limit =
+                CLIP * NORMAL_FACTOR * ranked(residuals.iter().map(|r| r.abs()).collect(), rank);
+            residuals
+                .iter_mut()
+                .for_each(|r| *r = r.min(limit).max(-limit));
+            constant = median(observed.clone());
+        }
+        let squares = observed
+            .iter()
+            .zip(&weights)
+            .map(|(y, weight)| weight * (y - constant).powi(2));
+        Self {
+            left: dot(&residuals, &residuals),
+            total: squares.clone().sum(),
+            clipped_total: squares.map(|square| square.min(limit * limit)).sum(),
+            rows,
+            residuals,
+        }
+    }
+
+    /// The residuals' size over their noise, which shows in their second differences. It is
+    /// the largest along any predictor or the fitted value.
+    fn structure(&self, task: &Task, all: &Rows) -> Option<f64> {
+        let predictors = task.data.predictors.iter().map(|column| &column[..]);
+        let fitted = (task.data.predictors.len() > 1).then_some(&all.fitted[..]);
+        let along = |places: &[f64]| {
+            let mut order: Vec<usize> = (0..self.rows.len()).collect();
+            order.sort_by(|&a, &b| places[self.rows[a]].total_cmp(&places[self.rows[b]]));
+            let bends = order.windows(3).map(|rows| {
+                let [before, here, after] = [0, 1, 2].map(|k| self.residuals[rows[k]]);
+                (before - 2.0 * here + after).powi(2)
+            });
+            // A second difference has six times the variance of the noise.
+            let noise = bends.sum::<f64>() / (6.0 * (order.len() as f64 - 2.0));
+            (self.left / order.len() as f64 / noise).sqrt()
+        };
+        predictors
+            .chain(fitted)
+            .map(along)
+            .filter(|factor| factor.is_finite())
+            .reduce(f64::max)
+    }
+}

@@ -1,0 +1,311 @@
+//! The search for starts.
+//!
+//! Parameters in which the model is linear are solved for. The others are drawn from the data's own
+//! scales and the formula's shape, and polished by least squares on a sample of the rows. The best
+//! few fits are then solved under the real loss. Each trial has its own seed, so the result does
+//! not depend on the threads.
+
+mod chance;
+mod draft;
+mod explore;
+mod guide;
+mod invert;
+mod linear;
+mod periodogram;
+mod projection;
+mod robust;
+mod sample;
+mod tidy;
+
+use crate::model::Basis;
+use crate::task::Task;
+use crate::watch::{Watch, flow, in_parallel};
+use crate::{Error, Event};
+use chance::Chance;
+use explore::Explorer;
+use guide::Guide;
+use projection::{Projection, Split};
+use proxlin::{Problem, Settings, Solution, Solver};
+use sample::Sample;
+
+/// The share of the time limit that a search may take; the rest is for the solve.
+const TIME_SHARE: f64 = 0.7;
+/// The rows of the first sample, and at least so many for each parameter.
+const FIRST_ROWS: (usize, usize) = (200, 12);
+/// A second sample is so many times as large. It shows what is too weak or narrow for the first.
+const SECOND_SAMPLE: usize = 10;
+/// The distinct fits that are solved under the real loss, and the steps allowed for that.
+const FINALISTS: usize = 5;
+const FINAL_STEPS: usize = 150;
+/// An exact fit leaves residuals of about this share of the data.
+const EXACT: f64 = 1e-13;
+
+/// How hard a search tries on one sample.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    trials: usize,
+    /// The rounds in a row with no gain that end it.
+    patience: usize,
+    most_rounds: usize,
+    /// The rows times the frequencies of a periodogram.
+    periodogram: usize,
+}
+
+impl Effort {
+    /// The small fixed budget of the check on a local fit.
+    const QUICK: Self = Self {
+        trials: 6,
+        patience: 2,
+        most_rounds: 2,
+        periodogram: 1 << 20,
+    };
+
+    /// Each parameter that is drawn adds basins, and blind draws hit fewer of them.
+    fn full(drawn: usize, is_guided: bool) -> Self {
+        let patience = (2 + drawn / 2).min(8);
+        Self {
+            trials: if is_guided { 24 } else { 64 },
+            patience,
+            most_rounds: 5 * patience,
+            periodogram: 1 << 25,
+        }
+    }
+
+    /// For a sample on which good fits are already known.
+    fn follow_up(self) -> Self {
+        Self {
+            trials: self.trials / 2,
+            patience: 1 + self.patience / 4,
+            ..self
+        }
+    }
+}
+
+pub struct Search<'a> {
+    task: &'a Task,
+    watch: &'a Watch<'a>,
+    event: Event<'static>,
+    observed: Vec<f64>,
+    /// The given starts, and any value within the bounds for the rest.
+    origin: Vec<f64>,
+    split: Split,
+    /// The places among the nonlinear parameters of those that are drawn.
+    drawn: Vec<usize>,
+    first: Sample,
+    seed: u64,
+}
+
+impl<'a> Search<'a> {
+    /// A search for the parameters that have no start, or for `all`. It reports as `event`.
+    pub fn new(
+        task: &'a Task,
+        all: bool,
+        seed: u64,
+        watch: &'a Watch<'a>,
+        event: Event<'static>,
+    ) -> Result<Self, Error> {
+        let (parameters, mut chance) = (&task.parameters, Chance::new(seed));
+        let origin: Vec<f64> = parameters
+            .start
+            .iter()
+            .map(|start| start.unwrap_or(1.0))
+            .collect();
+        let observed = match task.equation.has_plain_left() {
+            true => task.equation.observed(&origin),
+            false => vec![0.0; task.data.len()],
+        };
+        let rows = FIRST_ROWS.0.max(FIRST_ROWS.1 * parameters.free());
+        let first = Sample::draw(task, &observed, rows, &mut chance)?;
+        let split = linear::split(parameters, &first, &mut chance);
+        let is_drawn = |&place: &usize| all || parameters.start[split.nonlinear[place]].is_none();
+        Ok(Self {
+            drawn: (0..split.nonlinear.len()).filter(is_drawn).collect(),
+            origin: parameters.within(&origin),
+            seed: chance.seed(),
+            task,
+            watch,
+            event,
+            observed,
+            split,
+            first,
+        })
+    }
+
+    pub fn stops(&self) -> bool {
+        self.watch.stops_at_share(TIME_SHARE, self.event)
+    }
+
+    /// Whether the problem is convex, so that every start gives the best fit.
+    pub fn is_needless(&self) -> bool {
+        self.split.nonlinear.is_empty()
+    }
+
+    /// The best fits, the best first, with their objectives on a sample of so many rows. There are
+    /// none if the model was undefined wherever it was tried.
+    pub fn run(&self) -> Result<(Vec<Solution>, usize), Error> {
+        let mut chance = Chance::new(self.seed);
+        let most = SECOND_SAMPLE * self.first.len();
+        let second = (!self.first.is_whole())
+            .then(|| Sample::draw(self.task, &self.observed, most, &mut chance));
+        let second = second.transpose()?;
+        let largest = second.as_ref().unwrap_or(&self.first);
+        let problem = largest.problem(self.task)?;
+        let mut effort = Effort::full(self.drawn.len(), self.first.equation.expression().is_some());
+        if self.drawn.is_empty() {
+            effort.most_rounds = 0;
+        }
+        let mut found = self.solve(
+            &problem,
+            std::slice::from_ref(&self.origin),
+            self.is_started(),
+        );
+        for sample in std::iter::once(&self.first).chain(&second) {
+            let basis = sample
+                .equation
+                .basis(&self.split.linear, &self.task.parameters)?;
+            for pass in robust::passes(self.task.loss, std::ptr::eq(sample, &self.first)) {
+                let best = found.first().map(|best| &best.x[..]);
+                let explorer =
+                    self.explorer(sample, &basis, pass.weights(sample, self.task.loss, best));
+                let known = found.iter().map(|fit| &fit.x).chain([&self.origin]);
+                let starts = finalists(
+                    &explorer,
+                    &known.cloned().collect::<Vec<_>>(),
+                    &effort,
+                    FINALISTS,
+                    &mut chance,
+                );
+                found.extend(self.solve(&problem, &starts, true));
+                keep_best(&mut found);
+                effort = Effort::full(self.drawn.len(), explorer.guide.is_some())
+                    .follow_up()
+                    .within(effort);
+            }
+        }
+        if !self.task.is_regularized() {
+            let basis = self
+                .first
+                .equation
+                .basis(&self.split.linear, &self.task.parameters)?;
+            let explorer = self.explorer(&self.first, &basis, vec![1.0; self.first.len()]);
+            (found.iter_mut()).for_each(|fit| fit.x = explorer.tidy(std::mem::take(&mut fit.x)));
+        }
+        Ok((found, largest.len()))
+    }
+
+    /// A few trials for a fit that is better than `x`. Returns the best that they found.
+    pub fn challenge(&self, x: &[f64]) -> Result<Option<Vec<f64>>, Error> {
+        let (sample, loss) = (&self.first, self.task.loss);
+        let basis = sample
+            .equation
+            .basis(&self.split.linear, &self.task.parameters)?;
+        let pass = robust::passes(loss, true)[0];
+        let explorer = self.explorer(sample, &basis, pass.weights(sample, loss, None));
+        let starts = finalists(
+            &explorer,
+            &[x.to_vec()],
+            &Effort::QUICK,
+            1,
+            &mut Chance::new(self.seed),
+        );
+        let best = self.solve(&sample.problem(self.task)?, &starts, true).pop();
+        Ok(best.map(|best| match self.task.is_regularized() {
+            true => best.x,
+            false => explorer.tidy(best.x),
+        }))
+    }
+
+    /// Why [`Self::run`] found nothing.
+    pub fn failure(&self) -> String {
+        let at_origin = Solver::new()
+            .settings(Settings::default().max_iterations(0))
+            .solve(&self.task.problem, &self.origin);
+        let example = at_origin
+            .err()
+            .map(|cause| format!("\nFor example, {cause}"));
+        format!(
+            "the search found no values at which the model is defined on every row{}",
+            example.unwrap_or_default()
+        )
+    }
+
+    fn is_started(&self) -> bool {
+        self.task.parameters.start.iter().all(Option::is_some)
+    }
+
+    fn explorer<'e>(
+        &'e self,
+        sample: &'e Sample,
+        basis: &'e Basis,
+        weights: Vec<f64>,
+    ) -> Explorer<'e> {
+        let sizes = (sample.observed.iter().zip(&sample.sigma).zip(&weights))
+            .map(|((y, sigma), weight)| y / sigma * weight);
+        Explorer {
+            search: self,
+            sample,
+            floor: sizes.map(|size| (EXACT * size).powi(2)).sum(),
+            guide: (sample.equation.expression()).and_then(|terms| Guide::new(terms, &self.split)),
+            projection: Projection {
+                parameters: &self.task.parameters,
+                split: &self.split,
+                residuals: sample.equation.residuals(),
+                basis,
+                weights,
+            },
+        }
+    }
+
+    fn solve(&self, problem: &Problem<'_>, starts: &[Vec<f64>], wanted: bool) -> Vec<Solution> {
+        let solver = Solver::new().settings(Settings::default().max_iterations(FINAL_STEPS));
+        let starts = if wanted { starts } else { &[] };
+        let solutions = in_parallel(starts, |start| {
+            solver.solve_observed(problem, start, |_, _| flow(self.stops()))
+        });
+        solutions.into_iter().flatten().collect()
+    }
+}
+
+impl Effort {
+    fn within(self, earlier: Self) -> Self {
+        Self {
+            most_rounds: self.most_rounds.min(earlier.most_rounds),
+            ..self
+        }
+    }
+}
+
+/// The plainest form of each of the best `count` fits.
+fn finalists(
+    explorer: &Explorer<'_>,
+    seeds: &[Vec<f64>],
+    effort: &Effort,
+    count: usize,
+    chance: &mut Chance,
+) -> Vec<Vec<f64>> {
+    let pool = explorer.run(seeds, effort, chance);
+    let mut best = explorer.distinct(&pool);
+    best.truncate(count);
+    in_parallel(&best, |equals| {
+        explorer.polish(explorer.plainest(equals), FINAL_STEPS).x
+    })
+}
+
+/// Keeps the best distinct fits, the best first. Of equal ones it keeps the earliest that converged.
+fn keep_best(found: &mut Vec<Solution>) {
+    const SAME_OBJECTIVE: f64 = 1e-7;
+    let mut kept: Vec<Solution> = Vec::new();
+    for fit in found.drain(..) {
+        let is_same = |other: &&mut Solution| {
+            (other.objective - fit.objective).abs() <= SAME_OBJECTIVE * fit.objective.abs()
+        };
+        match kept.iter_mut().find(is_same) {
+            Some(other) if fit.status < other.status => *other = fit,
+            Some(_) => {}
+            None => kept.push(fit),
+        }
+    }
+    kept.sort_by(|a, b| a.objective.total_cmp(&b.objective));
+    kept.truncate(FINALISTS);
+    *found = kept;
+}
