@@ -35,10 +35,32 @@ fn staircase(mut ratios: Vec<f64>, problems: usize) -> Vec<(f64, f64)> {
     let steps = ratios
         .iter()
         .enumerate()
-        .flat_map(|(k, ratio)| [(ratio.log2(), share(k)), (ratio.log2(), share(k + 1))]);
+        .flat_map(|(k, ratio)| [(ratio.log10(), share(k)), (ratio.log10(), share(k + 1))]);
     steps
         .chain([(f64::INFINITY, share(ratios.len()))])
         .collect()
+}
+
+/// Powers of ten up to the largest ratio. A shorter axis would draw a slow run as a faster one.
+fn factor_axis(curves: &[Curve]) -> Axis {
+    let logarithms = curves
+        .iter()
+        .flat_map(|(_, points)| points)
+        .map(|point| point.0);
+    let largest = logarithms.filter(|x| x.is_finite()).fold(1.0, f64::max);
+    Axis {
+        title: "within this factor of the best",
+        first: 0,
+        step: 1,
+        intervals: largest.ceil() as i32,
+        label: |k| {
+            if k < 4 {
+                10_i32.pow(k as u32).to_string()
+            } else {
+                format!("1e{k}")
+            }
+        },
+    }
 }
 
 fn profile(results: &Results, method: Method, (name, cost): (&str, Cost)) -> String {
@@ -64,13 +86,7 @@ fn profile(results: &Results, method: Method, (name, cost): (&str, Cost)) -> Str
             staircase(ratios, results.contests.len()),
         )
     };
-    let across = Axis {
-        title: "within this factor of the best",
-        first: 0,
-        step: 2,
-        intervals: 5,
-        label: |k| (1 << k).to_string(),
-    };
+    let curves: Vec<Curve> = members.iter().map(curve).collect();
     let up = Axis {
         title: "problems solved",
         first: 0,
@@ -80,9 +96,9 @@ fn profile(results: &Results, method: Method, (name, cost): (&str, Cost)) -> Str
     };
     chart(
         &format!("{method}: {name}"),
-        &across,
+        &factor_axis(&curves),
         &up,
-        &members.iter().map(curve).collect::<Vec<_>>(),
+        &curves,
     )
 }
 
@@ -199,6 +215,17 @@ mod tests {
             (3.0, 50.0),
             (f64::INFINITY, 50.0),
         ];
-        assert_eq!(super::staircase(vec![8.0, 1.0], 4), expected);
+        assert_eq!(super::staircase(vec![1000.0, 1.0], 4), expected);
+    }
+
+    #[test]
+    fn the_axis_reaches_the_largest_ratio() {
+        for (ratio, decades) in [(1.0, 1), (900.0, 3), (25_000.0, 5)] {
+            let curve = (
+                proxlin::BackendChoice::Osqp,
+                super::staircase(vec![1.0, ratio], 3),
+            );
+            assert_eq!(super::factor_axis(&[curve]).intervals, decades);
+        }
     }
 }
