@@ -1,8 +1,9 @@
 use crate::Breakdown;
-use crate::vector::{inner, subtract, vectorized};
 use crate::workspace::Workspace;
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::{MatMut, Par};
+use proxlin_core::kernels::inline::{add, inner};
+use proxlin_core::kernels::vectorized;
 
 /// Up to this order, choosing the instruction set costs more than it saves.
 const TINY: usize = 12;
@@ -69,7 +70,7 @@ impl Cholesky {
             let (done, rest) = self.lower.split_at_mut(j * n);
             let column = &mut rest[j..n];
             for earlier in done.chunks_exact(n) {
-                subtract(earlier[j], &earlier[j..], column);
+                add(-earlier[j], &earlier[j..], column);
             }
             if !(column[0] > 0.0 && column[0].is_finite()) {
                 return Err(Breakdown::Pivot);
@@ -101,7 +102,7 @@ impl Cholesky {
             || {
                 for (j, inverse) in self.inverses.iter().enumerate() {
                     x[j] *= inverse;
-                    subtract(x[j], &self.lower[j * n..][j + 1..n], &mut x[j + 1..]);
+                    add(-x[j], &self.lower[j * n..][j + 1..n], &mut x[j + 1..]);
                 }
             },
         );

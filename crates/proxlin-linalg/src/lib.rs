@@ -4,18 +4,19 @@ mod cholesky;
 mod normal;
 mod products;
 mod qr;
+mod secular;
 mod sparse;
 mod spectral;
-mod vector;
 mod workspace;
 
 #[doc(hidden)]
 pub use {
     cholesky::Cholesky,
-    normal::{LONGEST_BLOCK, NormalEquations, Terms, Weights},
+    normal::{IMMOVABLE, LONGEST_BLOCK, NormalEquations, Terms, Weights},
     products::{Gram, View, matmul},
     qr::{PivotedQr, triangularize},
-    sparse::{Inertia, Pivots, SparseLdl},
+    secular::{Shifted, solve_secular},
+    sparse::{Inertia, LONGEST_ROW, Pivots, QuasiDefinite, SparseLdl},
     spectral::{Eigen, Svd},
 };
 

@@ -1,6 +1,6 @@
-use crate::vector::vectorized;
 use faer::linalg::matmul::{self as full, triangular, triangular::BlockStructure};
 use faer::{Accum, MatMut, MatRef, Par};
+use proxlin_core::kernels::vectorized;
 
 /// Rows weighted at a time, so that they are still in the cache when they are multiplied.
 const BLOCK: usize = 256;

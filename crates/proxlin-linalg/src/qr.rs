@@ -1,7 +1,7 @@
 //! Householder QR by plain loops: the matrices are narrow or small, where blocking does not pay.
 
-use crate::vector::{inner, length, subtract, vectorized};
-use crate::workspace::zeroed;
+use proxlin_core::kernels::inline::{add, inner, length, refill};
+use proxlin_core::kernels::vectorized;
 
 /// Turns `head` and `tail` into the reflector I − τ·v·vᵀ, v = (1, `tail`), that clears the tail.
 /// Leaves the image in `head` and returns τ.
@@ -21,7 +21,7 @@ fn make_reflector(head: &mut f64, tail: &mut [f64]) -> f64 {
 fn reflect(tau: f64, vector: &[f64], head: &mut f64, tail: &mut [f64]) {
     let amount = tau * (*head + inner(vector, tail));
     *head -= amount;
-    subtract(amount, vector, tail);
+    add(-amount, vector, tail);
 }
 
 /// Folds the rows of `block` into the square upper triangle `upper`, so that RᵀR grows by BᵀB.
@@ -62,8 +62,8 @@ impl PivotedQr {
         self.packed.extend_from_slice(&matrix[..rows * columns]);
         self.order.clear();
         self.order.extend(0..columns);
-        zeroed(&mut self.taus, rows.min(columns));
-        zeroed(&mut self.lengths, columns);
+        refill(&mut self.taus, rows.min(columns), 0.0);
+        refill(&mut self.lengths, columns, 0.0);
         vectorized(
             #[inline(always)]
             || {
@@ -146,7 +146,7 @@ impl PivotedQr {
 
     /// Overwrites `out` with the square Q.
     pub fn full_q(&self, out: &mut Vec<f64>) {
-        zeroed(out, self.rows * self.rows);
+        refill(out, self.rows * self.rows, 0.0);
         for (j, column) in out.chunks_exact_mut(self.rows.max(1)).enumerate() {
             column[j] = 1.0;
             self.apply((0..self.taus.len().min(j + 1)).rev(), column);
@@ -157,7 +157,7 @@ impl PivotedQr {
     pub fn solve_r(&self, x: &mut [f64]) {
         for k in (0..x.len()).rev() {
             x[k] /= self.r(k, k);
-            subtract(x[k], &self.packed[k * self.rows..][..k], x);
+            add(-x[k], &self.packed[k * self.rows..][..k], x);
         }
     }
 

@@ -1,8 +1,9 @@
 use crate::Breakdown;
-use crate::workspace::{Workspace, zeroed};
+use crate::workspace::Workspace;
 use faer::linalg::evd::{ComputeEigenvectors, self_adjoint_evd, self_adjoint_evd_scratch};
 use faer::linalg::svd::{ComputeSvdVectors, svd, svd_scratch};
 use faer::{ColMut, MatMut, MatRef, Par};
+use proxlin_core::kernels::inline::refill;
 
 /// Copies `matrix` divided by its largest entry, so that no square overflows; returns that entry.
 fn normalize(matrix: &[f64], out: &mut Vec<f64>) -> Result<f64, Breakdown> {
@@ -30,8 +31,8 @@ impl Eigen {
     /// Decomposes the matrix whose lower triangle is in `matrix`.
     pub fn factor(&mut self, order: usize, matrix: &[f64]) -> Result<(), Breakdown> {
         let size = normalize(&matrix[..order * order], &mut self.input)?;
-        zeroed(&mut self.values, order);
-        zeroed(&mut self.vectors, order * order);
+        refill(&mut self.values, order, 0.0);
+        refill(&mut self.vectors, order * order, 0.0);
         if order == 0 {
             return Ok(());
         }
@@ -84,9 +85,9 @@ impl Svd {
     pub fn factor(&mut self, rows: usize, columns: usize, matrix: &[f64]) -> Result<(), Breakdown> {
         let size = normalize(&matrix[..rows * columns], &mut self.input)?;
         let (k, thin) = (rows.min(columns), ComputeSvdVectors::Thin);
-        zeroed(&mut self.values, k);
-        zeroed(&mut self.left, rows * k);
-        zeroed(&mut self.right, columns * k);
+        refill(&mut self.values, k, 0.0);
+        refill(&mut self.left, rows * k, 0.0);
+        refill(&mut self.right, columns * k, 0.0);
         if k == 0 {
             return Ok(());
         }

@@ -23,9 +23,3 @@ impl Clone for Workspace {
         Self(None)
     }
 }
-
-/// Makes `vector` hold `len` zeros.
-pub(crate) fn zeroed(vector: &mut Vec<f64>, len: usize) {
-    vector.clear();
-    vector.resize(len, 0.0);
-}

@@ -120,6 +120,9 @@ impl Backend for Structured {
         {
             return Ok(());
         }
+        if crate::wide::solve(subproblem, step) {
+            return Ok(());
+        }
         if Rows::suited(subproblem).is_some() {
             self.rows.solve(
                 subproblem,

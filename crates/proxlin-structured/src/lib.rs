@@ -11,6 +11,7 @@ mod newton;
 mod root;
 mod screening;
 mod squares;
-mod vector;
+mod wide;
 
 pub use backend::Structured;
+use proxlin_core::kernels::inline as vector;

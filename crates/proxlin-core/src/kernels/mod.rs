@@ -2,6 +2,7 @@
 
 mod clock;
 mod columns;
+pub mod inline;
 mod memory;
 mod parallel;
 mod vector;

@@ -1,6 +1,6 @@
 //! Single-threaded loops, compiled for each instruction set and chosen at run time.
 
-const LANES: usize = 8;
+use super::inline::{LANES, add};
 
 /// Runs `work` with the best instructions of this processor. Mark the closure `#[inline(always)]`.
 #[inline(always)]
@@ -120,14 +120,10 @@ pub fn all_finite(a: &[f64]) -> bool {
 #[inline]
 pub fn axpy(factor: f64, x: &[f64], y: &mut [f64]) {
     if y.len() < 2 * LANES {
-        return y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
+        return add(factor, x, y);
     }
     vectorized(
         #[inline(always)]
-        || {
-            for (y, x) in y.iter_mut().zip(x) {
-                *y += factor * x;
-            }
-        },
+        || add(factor, x, y),
     );
 }

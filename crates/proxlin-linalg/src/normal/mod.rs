@@ -13,15 +13,17 @@ mod tile;
 mod tiling;
 
 use crate::Breakdown;
-use crate::workspace::zeroed;
 use factor::{Factor, Matrix, PADDING};
 use ordering::Elimination;
 use proxlin_core::SparseMatrix;
+use proxlin_core::kernels::inline::refill;
 use rows::{Groups, Rows};
 use std::ops::Range;
 use tile::{Aligned, by_size};
 use tiling::Tiling;
 
+/// On the diagonal, this keeps a variable where it is.
+pub const IMMOVABLE: f64 = 1e150;
 /// The most rows in a block of W.
 pub const LONGEST_BLOCK: usize = 16;
 /// The most rows or entries of J: places among its padded copy have 32 bits.
@@ -44,8 +46,8 @@ pub struct Weights {
 impl Weights {
     /// Makes it the zero matrix of this order, with room for blocks of `width` rows.
     pub fn clear(&mut self, order: usize, width: usize) {
-        zeroed(&mut self.diagonal, order);
-        zeroed(&mut self.blocks, order * width);
+        refill(&mut self.diagonal, order, 0.0);
+        refill(&mut self.blocks, order * width, 0.0);
         self.width = width;
     }
 
@@ -153,9 +155,18 @@ impl NormalEquations {
 
     /// Factors the matrix of these terms.
     pub fn factor(&mut self, terms: Terms<'_>) -> Result<(), Breakdown> {
+        self.factor_shifted(terms, &SHIFTS)
+    }
+
+    /// The same for an H that may be indefinite. It fails unless the matrix is positive definite.
+    pub fn factor_definite(&mut self, terms: Terms<'_>) -> Result<(), Breakdown> {
+        self.factor_shifted(terms, &[0.0])
+    }
+
+    fn factor_shifted(&mut self, terms: Terms<'_>, shifts: &[f64]) -> Result<(), Breakdown> {
         let (rows, factor) = (&self.rows, &mut self.factor);
         let (slots, variables) = (&self.slots, &self.variables);
-        let factors = |shift: f64| {
+        let factors = |&shift: &f64| {
             let matrix = Matrix {
                 rows,
                 entries: rows.entries(terms.jacobian),
@@ -166,8 +177,8 @@ impl NormalEquations {
             };
             by_size!(self.size, factor.compute(&matrix)).is_ok()
         };
-        SHIFTS
-            .into_iter()
+        shifts
+            .iter()
             .any(factors)
             .then_some(())
             .ok_or(Breakdown::Pivot)

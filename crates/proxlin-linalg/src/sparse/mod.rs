@@ -1,9 +1,11 @@
 //! Sparse L·D·Lᵀ without pivoting, in an approximate minimum degree order.
 
+mod assembly;
 mod blocked;
 mod taped;
 
 use crate::Breakdown;
+pub use assembly::{LONGEST_ROW, QuasiDefinite};
 use blocked::Blocked;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;

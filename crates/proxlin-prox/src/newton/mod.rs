@@ -3,7 +3,6 @@
 mod conjugate;
 mod dense;
 mod matrix;
-mod pattern;
 mod sparse;
 
 use crate::split::Split;

@@ -5,6 +5,8 @@
 //! u is an unknown of its own, and the equation t·u = e is linearized, after Chan, Golub and
 //! Mulet. At u = 0 that is reweighted least squares, and as u settles it becomes Newton's method.
 
+use crate::vector::inner;
+
 /// A block's weight stays above this share of the slope's own derivative, (1 − t′·‖e‖/t)/t. Far
 /// below that, it would move as if it were free.
 const LEAST_SHARE: f64 = 0.1;
@@ -19,11 +21,6 @@ pub struct Block<'a> {
     inverse: f64,
     /// The derivative of t by ‖e‖.
     rise: f64,
-}
-
-#[inline(always)]
-pub fn inner(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).fold(0.0, |sum, (a, b)| sum + a * b)
 }
 
 /// The cone's own value at a block of this length.

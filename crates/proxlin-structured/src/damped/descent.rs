@@ -4,7 +4,7 @@ use super::model::Model;
 use super::newton::Newton;
 use proxlin_core::SparseMatrix;
 use proxlin_core::form::Form;
-use proxlin_linalg::NormalEquations;
+use proxlin_linalg::{NormalEquations, Shifted};
 use proxlin_subproblem::{Accuracy, Step};
 
 const MOST_STEPS: usize = 100;
@@ -200,10 +200,14 @@ impl Descent {
         least_gap
     }
 
-    /// The price at which the direction would be shorter by this `factor`: Newton's step on the
-    /// reciprocal of the length.
+    /// The price at which the direction would be shorter by this `factor`.
     fn raised_price(&mut self, model: &Model<'_>, factor: f64) -> f64 {
-        let newton = self.price + (factor - 1.0) / self.newton.sensitivity(model);
+        let rate = self.newton.sensitivity(model);
+        let newton = Shifted {
+            length: factor,
+            rate,
+        }
+        .next_shift(self.price);
         let least = self.price * factor;
         if newton.is_finite() {
             newton.max(least)

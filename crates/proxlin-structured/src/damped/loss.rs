@@ -1,7 +1,8 @@
 //! The loss with its kinks smoothed, and the multipliers that reweight its rows.
 
-use super::cone::{self, Block, inner};
+use super::cone::{self, Block};
 use super::parts::{Cone, Part, Shape};
+use crate::vector::inner;
 use proxlin_core::kernels::lane_sum;
 use proxlin_linalg::{LONGEST_BLOCK, Weights};
 

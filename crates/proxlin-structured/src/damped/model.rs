@@ -3,12 +3,11 @@
 use super::parts::{self, Part, Shape};
 use proxlin_core::form::{Atom, Plq};
 use proxlin_core::{Jacobian, SparseMatrix, SymmetricMatrix};
+use proxlin_linalg::LONGEST_ROW;
 use proxlin_subproblem::Subproblem;
 
 /// Up to this many variables, the methods that end on the exact kinks are affordable.
 const FEWEST_VARIABLES: usize = 300;
-/// A row with more entries would fill the normal equations.
-const LONGEST_ROW: usize = 48;
 
 /// A large sparse subproblem whose g has only bounds.
 pub struct Model<'a> {

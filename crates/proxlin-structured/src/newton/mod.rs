@@ -8,8 +8,7 @@ use crate::vector::{add, refill};
 use proxlin_linalg::{Cholesky, Gram};
 use sparse::Sparse;
 
-/// On the diagonal, this keeps a variable where it is.
-pub const IMMOVABLE: f64 = 1e150;
+pub use proxlin_linalg::IMMOVABLE;
 
 #[derive(Default)]
 pub struct Newton {

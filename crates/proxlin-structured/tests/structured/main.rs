@@ -4,3 +4,4 @@ mod case;
 mod certified;
 mod contract;
 mod damped;
+mod wide;

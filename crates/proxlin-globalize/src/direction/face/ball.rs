@@ -1,9 +1,10 @@
 //! The minimum of bᵀv + ½·vᵀAv over ‖v‖₂ ≤ radius, for any symmetric A (Moré and Sorensen, 1983).
 
 use proxlin_core::kernels::{axpy, dot, max_abs, norm2};
-use proxlin_linalg::{Cholesky, Eigen};
+use proxlin_linalg::{Cholesky, Eigen, Shifted, solve_secular};
 
-const MOST_SHIFTS: usize = 50;
+/// The share of the radius by which a point may be outside the ball.
+const SLACK: f64 = 1e-3;
 
 #[derive(Default)]
 pub(super) struct BallSolver {
@@ -28,19 +29,19 @@ impl BallSolver {
     }
 
     fn if_definite(&mut self, a: &[f64], b: &[f64], radius: f64) -> Option<Vec<f64>> {
-        let mut shift = 0.0;
-        for _ in 0..MOST_SHIFTS {
+        let mut point = Vec::new();
+        solve_secular((0.0, f64::MAX), SLACK, |shift| {
             self.cholesky.factor_shifted(b.len(), a, &|_| shift).ok()?;
-            let mut point: Vec<f64> = b.iter().map(|b| -b).collect();
+            point = b.iter().map(|b| -b).collect();
             self.cholesky.solve(&mut point);
-            let length = norm2(&point);
-            if length <= 1.001 * radius {
-                return Some(point);
-            }
-            self.cholesky.solve_lower(&mut point);
-            shift += (length / radius - 1.0) * (length / norm2(&point)).powi(2);
-        }
-        None
+            let (length, mut half) = (norm2(&point), point.clone());
+            self.cholesky.solve_lower(&mut half);
+            Some(Shifted {
+                length: length / radius,
+                rate: (norm2(&half) / length).powi(2),
+            })
+        })?;
+        Some(point)
     }
 
     fn by_eigenvalues(&mut self, a: &[f64], b: &[f64], radius: f64) -> Vec<Vec<f64>> {
@@ -65,20 +66,19 @@ impl BallSolver {
                 .map(|(slope, gap)| -slope / (gap + shift))
                 .collect()
         };
-        let (mut shift, mut coordinates) = (noise, at(noise));
-        for _ in 0..MOST_SHIFTS {
+        let (mut shift, mut coordinates) = (noise, Vec::new());
+        solve_secular((noise, f64::MAX), SLACK, |next| {
+            (shift, coordinates) = (next, at(next));
             let length = norm2(&coordinates);
-            if length <= 1.001 * radius {
-                break;
-            }
-            let rate: f64 = coordinates
+            let rates = coordinates
                 .iter()
                 .zip(&gaps)
-                .map(|(c, gap)| (c / length).powi(2) / (gap + shift))
-                .sum();
-            shift += (length / radius - 1.0) / rate;
-            coordinates = at(shift);
-        }
+                .map(|(c, gap)| (c / length).powi(2) / (gap + shift));
+            Some(Shifted {
+                length: length / radius,
+                rate: rates.sum(),
+            })
+        });
         let point = |first: f64| {
             let mut point = vec![0.0; n];
             std::iter::once(&first)

@@ -1,6 +1,6 @@
 //! Inner loops. They inline into a caller that has chosen the instruction set.
 
-const LANES: usize = 8;
+pub(super) const LANES: usize = 8;
 
 /// Makes `vector` hold `len` copies of `value`.
 #[inline]
@@ -81,4 +81,16 @@ pub fn larger(a: f64, b: f64) -> f64 {
 #[inline(always)]
 pub fn peak(a: &[f64]) -> f64 {
     a.iter().fold(0.0, |peak, a| larger(a.abs(), peak))
+}
+
+/// The 2-norm, safe from overflow and underflow.
+#[inline(always)]
+pub fn length(a: &[f64]) -> f64 {
+    let squares = inner(a, a);
+    if (1e-280..1e280).contains(&squares) {
+        squares.sqrt()
+    } else {
+        let entries = a.iter().filter(|a| **a != 0.0);
+        entries.fold(0.0, |total, a| a.hypot(total))
+    }
 }
