@@ -8,6 +8,7 @@
 mod ball;
 mod identify;
 mod quadratic;
+mod sparse;
 
 use crate::iterate::row_reach;
 use identify::{Argument, Face};
@@ -15,8 +16,9 @@ use proxlin_core::form::{Atom, Form};
 use proxlin_core::kernels::{axpy, max_abs};
 use proxlin_subproblem::{Norm, Step, Subproblem};
 use quadratic::Quadratic;
+use sparse::{SparseQuadratic, sparse_matrices};
 
-/// The step is dense linear algebra, which pays up to this many variables.
+/// Dense linear algebra, which can follow negative curvature, pays up to this many variables.
 const MOST_VARIABLES: usize = 300;
 const HALVINGS: usize = 6;
 
@@ -34,8 +36,9 @@ pub(crate) struct FaceNewton {
     loss: Face,
     regularizer: Face,
     quadratic: Quadratic,
+    sparse: SparseQuadratic,
     /// The step that the face was read from.
-    origin: Vec<f64>,
+    origin: Step,
     rival: Step,
 }
 
@@ -98,7 +101,10 @@ impl FaceNewton {
     /// Reads the face of the backend's `step`. Fails if it cannot, or if the face is one point.
     pub fn find(&mut self, subproblem: &Subproblem<'_>, step: &Step) -> bool {
         let (n, scale) = (subproblem.point.len(), subproblem.ball.scale);
-        if n > MOST_VARIABLES || subproblem.jacobian.values().is_none() {
+        let is_large = n > MOST_VARIABLES;
+        if is_large && sparse_matrices(subproblem).is_none()
+            || subproblem.jacobian.values().is_none()
+        {
             return false;
         }
         let length =
@@ -115,42 +121,49 @@ impl FaceNewton {
             step: &step.direction,
             reach: &extent,
         };
-        self.origin.clone_from(&step.direction);
+        self.origin.direction.clone_from(&step.direction);
+        if is_large {
+            self.origin.image.clone_from(&step.image);
+            self.origin.multipliers.clone_from(&step.multipliers);
+        }
         identify_loss(&mut self.loss, subproblem.loss, c, &step.multipliers)
             && identify_regularizer(&mut self.regularizer, subproblem, x, step)
-            && self
-                .quadratic
-                .set_equations(subproblem, &self.loss, &self.regularizer)
+            && (is_large
+                || self
+                    .quadratic
+                    .set_equations(subproblem, &self.loss, &self.regularizer))
     }
 
     /// After [`Self::find`], moves `step` towards the minimum on the face as far as that helps.
     pub fn improve(&mut self, model: &Model<'_>, step: &mut Step) {
-        let ball = model.subproblem.ball;
-        let own = Norm::Two.of(self
-            .origin
-            .iter()
-            .zip(ball.scale)
-            .map(|(d, scale)| d / scale));
-        self.quadratic.set_objective(
-            model.subproblem,
-            &self.loss,
-            &self.regularizer,
-            &self.origin,
-        );
-        for target in self
-            .quadratic
-            .minimizers(own.max(ball.radius), model.is_bold)
-        {
-            let toward: Vec<f64> = target
-                .iter()
-                .zip(ball.scale)
-                .zip(&step.direction)
-                .map(|((u, scale), d)| u * scale - d)
-                .collect();
+        for mut toward in self.minimizers(model) {
+            axpy(-1.0, &step.direction, &mut toward);
             if max_abs(&toward) > 0.0 {
                 self.search(model, &toward, step);
             }
         }
+    }
+
+    /// The steps to the least points of the face.
+    fn minimizers(&mut self, model: &Model<'_>) -> Vec<Vec<f64>> {
+        let (ball, origin) = (model.subproblem.ball, &self.origin.direction);
+        if origin.len() > MOST_VARIABLES {
+            let faces = [&self.loss, &self.regularizer];
+            return Vec::from_iter(self.sparse.minimizer(model.subproblem, faces, &self.origin));
+        }
+        let own = Norm::Two.of(origin.iter().zip(ball.scale).map(|(d, scale)| d / scale));
+        self.quadratic
+            .set_objective(model.subproblem, &self.loss, &self.regularizer, origin);
+        let mut points = self
+            .quadratic
+            .minimizers(own.max(ball.radius), model.is_bold);
+        for point in &mut points {
+            point
+                .iter_mut()
+                .zip(ball.scale)
+                .for_each(|(u, scale)| *u *= scale);
+        }
+        points
     }
 
     /// The face ends at the next kink, so the model decides how far to go.
