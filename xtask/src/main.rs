@@ -17,7 +17,7 @@ usage: cargo xtask COMMAND
   lint-python    check the peers' script with ruff and mypy
 Add --help to bench, corpus or cases for their options.";
 
-const PEER_PACKAGES: [&str; 2] = ["casadi", "scipy"];
+const PEER_PACKAGES: [&str; 3] = ["casadi", "scipy", "scikit-learn"];
 
 fn with_cmake(fixed: &[&str], rest: &[String]) -> Result<()> {
     let mut command = cargo();

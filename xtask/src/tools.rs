@@ -45,11 +45,10 @@ pub fn python_with(packages: &[&str]) -> Result<PathBuf> {
     } else {
         "bin/python"
     });
-    if works(
-        Command::new(&python)
-            .arg("-c")
-            .arg(format!("import {}", packages.join(", "))),
-    ) {
+    if works(Command::new(&python).arg("-c").arg(format!(
+        "import {}",
+        packages.join(", ").replace("scikit-learn", "sklearn")
+    ))) {
         return Ok(python);
     }
     eprintln!("installing {} under target/venv", packages.join(", "));

@@ -1,5 +1,6 @@
 //! `cargo xtask bench --peers`: proxlin and other tools on the same data, start and objective.
 
+mod defaults;
 #[cfg(feature = "peers")]
 mod marquardt;
 #[cfg(feature = "peers")]
@@ -14,6 +15,7 @@ use crate::corpus::Folder;
 use crate::sets::{Entry, Pendulum, peaks};
 use crate::table::{Table, duration, median, row};
 use crate::trial::progress;
+use defaults::{control_files, lasso, to_peers_objective};
 use program::{Peer, Program};
 use proxlin::{Settings, Solver};
 use std::io::Write;
@@ -218,7 +220,7 @@ pub(crate) fn run(options: &Bench, out: &mut dyn Write) -> Result<()> {
     let tables = [table(options)?, scenes::table(options)?];
     if tables.iter().all(Option::is_none) && !options.scale {
         return Err(
-            "no row passes the filter; choose from peaks, smoother, corpus, nist, scene".into(),
+            "no row passes the filter; choose from peaks, smoother, corpus, nist, lasso, control, scene".into(),
         );
     }
     tables
@@ -260,6 +262,20 @@ fn table(options: &Bench) -> Result<Option<Table>> {
             Box::new(|| nist(options)),
         ),
     ];
+    for (name, share) in [("few", 0.1), ("many", 0.003)] {
+        let race = move || lasso(size(5000), share);
+        rows.push((
+            format!("lasso, {name} nonzeros"),
+            Peer::Sklearn.name(),
+            Box::new(race),
+        ));
+    }
+    let scratch = tempfile::tempdir()?;
+    for path in control_files(options, scratch.path())? {
+        let name = format!("control/{}", path.file_stem().unwrap_or_default().display());
+        let race = move || to_peers_objective(Peer::Ipopt, &Case::load("", "", &path)?, &path);
+        rows.push((name, Peer::Ipopt.name(), Box::new(race)));
+    }
     rows.retain(|row| is_chosen(options, &row.0));
     if rows.is_empty() {
         return Ok(None);

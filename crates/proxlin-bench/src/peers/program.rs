@@ -12,6 +12,7 @@ use std::process::Command;
 pub(super) enum Peer {
     Ipopt,
     Scipy,
+    Sklearn,
     Ceres,
     CeresScene,
 }
@@ -41,12 +42,12 @@ pub(super) fn output(command: &mut Command) -> Result<String> {
     Ok(String::from_utf8(output.stdout)?)
 }
 
-fn python(folder: &Path, peer: &str, package: &str) -> Result<Program> {
+fn python(folder: &Path, text: &str, [module, package]: [&str; 2]) -> Result<Program> {
     let python = std::env::var_os("PROXLIN_PYTHON").unwrap_or_else(|| "python3".into());
     output(
         Command::new(&python)
             .arg("-c")
-            .arg(format!("import tomllib, {package}")),
+            .arg(format!("import tomllib, {module}")),
     )
     .map_err(|_| {
         format!(
@@ -54,12 +55,7 @@ fn python(folder: &Path, peer: &str, package: &str) -> Result<Program> {
             python.display()
         )
     })?;
-    let script = folder.join(format!("{peer}_peer.py"));
-    let text = if peer == "ipopt" {
-        include_str!("../../peers/ipopt_peer.py")
-    } else {
-        include_str!("../../peers/scipy_peer.py")
-    };
+    let script = folder.join("peer.py");
     fs::write(&script, text)?;
     Ok(Program(vec![python, script.into()]))
 }
@@ -84,6 +80,7 @@ impl Peer {
         match self {
             Self::Ipopt => "Ipopt",
             Self::Scipy => "SciPy least_squares",
+            Self::Sklearn => "scikit-learn",
             Self::Ceres | Self::CeresScene => "Ceres",
         }
     }
@@ -91,8 +88,21 @@ impl Peer {
     /// Sets the peer up in `folder`, or says how to install it.
     pub fn prepare(self, folder: &Path) -> Result<Program> {
         match self {
-            Self::Ipopt => python(folder, "ipopt", "casadi"),
-            Self::Scipy => python(folder, "scipy", "scipy"),
+            Self::Ipopt => python(
+                folder,
+                include_str!("../../peers/ipopt_peer.py"),
+                ["casadi"; 2],
+            ),
+            Self::Scipy => python(
+                folder,
+                include_str!("../../peers/scipy_peer.py"),
+                ["scipy"; 2],
+            ),
+            Self::Sklearn => python(
+                folder,
+                include_str!("../../peers/sklearn_peer.py"),
+                ["sklearn", "scikit-learn"],
+            ),
             Self::Ceres => ceres(folder, include_str!("../../peers/ceres_peer.cc")),
             Self::CeresScene => ceres(folder, include_str!("../../peers/ceres_scene.cc")),
         }

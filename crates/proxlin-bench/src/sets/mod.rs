@@ -2,9 +2,11 @@
 
 mod bundle;
 mod catalog;
+mod control;
 mod generated;
 mod graph;
 mod hadamard;
+mod lasso;
 mod peaks;
 mod pendulum;
 mod regression;
@@ -13,8 +15,10 @@ use crate::Result;
 use crate::case::{Case, Reference};
 pub(crate) use bundle::{Bundle, Sighting};
 pub(crate) use catalog::Entry;
+pub(crate) use control::{oscillator, swing_up};
 pub(crate) use graph::{Edge, PoseGraph};
 pub(crate) use hadamard::phase_retrieval;
+pub(crate) use lasso::Lasso;
 pub(crate) use peaks::peaks;
 pub(crate) use pendulum::Pendulum;
 pub(crate) use regression::sparse_regression;
