@@ -13,6 +13,8 @@ mod problem;
 pub use convex::ConvexFunction;
 pub use error::Error;
 pub use linearization::Linearization;
+#[doc(hidden)]
+pub use map::Sampling;
 pub use map::{FnMap, Outcome, Refusal, Region, SmoothMap};
 pub use matrix::{DenseMatrix, Jacobian, LinearOperator, SparseMatrix, SymmetricMatrix};
 pub use problem::{Constraints, Problem};

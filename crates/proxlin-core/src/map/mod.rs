@@ -4,6 +4,8 @@ mod local;
 
 use crate::{DenseMatrix, Jacobian, SymmetricMatrix};
 pub use closures::{FnMap, Outcome};
+#[doc(hidden)]
+pub use differences::Sampling;
 use std::borrow::Cow;
 use std::fmt;
 use std::sync::Arc;
@@ -14,7 +16,7 @@ use std::sync::Arc;
 pub struct Refusal(Cow<'static, str>);
 
 impl Refusal {
-    /// A refusal with its reason, which is shown if the start itself is refused.
+    /// A refusal with its reason, which is shown if the start is refused or the run stalls.
     pub fn new(reason: impl Into<Cow<'static, str>>) -> Self {
         Self(reason.into())
     }
@@ -32,6 +34,9 @@ pub struct Region<'a> {
     pub upper: &'a [f64],
     /// The typical size of each variable, positive also where the variable is zero.
     pub scale: &'a [f64],
+    /// What finite differences keep from one point of a solve to the next.
+    #[doc(hidden)]
+    pub sampling: Option<&'a Sampling>,
 }
 
 impl<'a> Region<'a> {
@@ -41,6 +46,7 @@ impl<'a> Region<'a> {
             lower,
             upper,
             scale,
+            sampling: None,
         }
     }
 }

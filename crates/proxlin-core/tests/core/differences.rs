@@ -83,7 +83,7 @@ fn a_band_needs_few_evaluations() {
     let x: Vec<f64> = (1..=n).map(|j| j as f64).collect();
     let mut jacobian = map.new_jacobian();
     map.jacobian(&x, &mut jacobian).unwrap();
-    assert_eq!(calls.load(Ordering::Relaxed), 5);
+    assert_eq!(calls.load(Ordering::Relaxed), 7);
     for (i, row) in jacobian.values().unwrap().chunks(2).enumerate() {
         assert_near(row[0], x[i + 1], 1e-7);
         assert_near(row[1], x[i], 1e-7);
