@@ -1,6 +1,7 @@
 //! The time that a run has taken.
 
-use std::time::{Duration, Instant};
+use proxlin_core::kernels::{Instant, now};
+use std::time::Duration;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Clock {
@@ -10,7 +11,7 @@ pub(crate) struct Clock {
 
 impl Clock {
     pub fn start(limit: Option<Duration>) -> Self {
-        let started = Instant::now();
+        let started = now();
         Self {
             started,
             deadline: limit.and_then(|limit| started.checked_add(limit)),
@@ -18,11 +19,10 @@ impl Clock {
     }
 
     pub fn seconds(&self) -> f64 {
-        self.started.elapsed().as_secs_f64()
+        (now() - self.started).as_secs_f64()
     }
 
     pub fn is_overdue(&self) -> bool {
-        self.deadline
-            .is_some_and(|deadline| Instant::now() >= deadline)
+        self.deadline.is_some_and(|deadline| now() >= deadline)
     }
 }

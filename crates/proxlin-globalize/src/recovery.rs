@@ -1,22 +1,24 @@
-//! What a stuck run tries: a fresh start, and steps off a saddle, or off a plateau where some
-//! variable is far smaller than it needs to be.
+//! What a run tries when its steps lead nowhere: a fresh start, and a jump to a limit that it only
+//! approaches.
 
-use crate::direction::{Direction, Target};
+use crate::direction::Direction;
 use crate::iterate::Iterate;
-use crate::penalty::Penalty;
-use crate::scaling::natural_lengths;
-use crate::subproblems::Subproblems;
+use proxlin_subproblem::Step;
 
 /// Fresh starts from a point where the run is stuck: one with H switched, and one with it back.
 const MOST_REVIVALS: usize = 2;
-/// A variable is too small to judge by if it must grow this much to affect the residuals.
-const TOO_SMALL: f64 = 1e4;
-/// With more Jacobian entries than this, the Hessian is not evaluated only to look for a saddle.
-const LARGEST_SEARCH: usize = 50_000;
+/// Moves towards the origin may raise f a little, so there must be an end to them.
+const MOST_RECENTRINGS: usize = 5;
+/// What has shrunk to this share appears to have the limit zero.
+const VANISHING: f64 = 1e-3;
 
 #[derive(Default)]
 pub(crate) struct Recovery {
     revivals: usize,
+    recentrings: usize,
+    /// The largest size of each variable since the last look for a limit, and that of f.
+    largest_x: Vec<f64>,
+    largest_f: f64,
 }
 
 impl Recovery {
@@ -24,126 +26,56 @@ impl Recovery {
         self.revivals < MOST_REVIVALS
     }
 
-    /// The radius may have collapsed for a passing reason, such as a kink of c or a poor H.
-    pub fn revive(&mut self, direction: &mut Direction) {
+    /// The radius may have collapsed for a passing reason, such as a kink of c, a poor H or a poor
+    /// step of finite differences.
+    pub fn revive(&mut self, iterate: &mut Iterate<'_>, direction: &mut Direction) {
         self.revivals += 1;
+        iterate.doubt_jacobian();
         direction.curvature.switch();
     }
-}
 
-/// A search for a step that lowers f by more than `gain`.
-pub(crate) struct Escape<'a, 'p> {
-    pub iterate: &'a mut Iterate<'p>,
-    pub direction: &'a mut Direction,
-    pub subproblems: &'a mut Subproblems<'p>,
-    pub gain: f64,
-}
-
-enum Attempt {
-    /// The model promises nothing, and would not in a smaller ball.
-    Futile,
-    Failed,
-    /// The trial point is better, with this ratio.
-    Gained(f64),
-}
-
-impl Escape<'_, '_> {
-    /// Leaves a better trial point and returns its ratio, if it finds one.
-    pub fn find(mut self, penalty: &Penalty, is_first: bool, may_rescale: bool) -> Option<f64> {
-        let radius = self.direction.limit.radius;
-        let multipliers = self.direction.step.multipliers[penalty.rows.clone()].to_vec();
-        let descent_only = std::mem::replace(&mut self.direction.descent_only, false);
-        let ratio = self
-            .leave_saddle(is_first)
-            .or_else(|| may_rescale.then(|| self.leave_plateau(penalty)).flatten());
-        self.direction.descent_only = descent_only;
-        if ratio.is_none() {
-            self.direction.step.multipliers[penalty.rows.clone()].copy_from_slice(&multipliers);
-            self.direction.limit.radius = radius;
-        }
-        ratio
+    pub fn allow_recentring(&mut self) -> bool {
+        self.recentrings += 1;
+        self.recentrings <= MOST_RECENTRINGS
     }
 
-    fn leave_saddle(&mut self, is_first: bool) -> Option<f64> {
-        let (iterate, direction) = (&mut *self.iterate, &mut *self.direction);
-        let values = iterate.jacobian.values();
-        let affordable = values.is_some_and(|values| values.len() <= LARGEST_SEARCH) || is_first;
-        if direction.curvature.matrix().is_none()
-            && affordable
-            && direction.curvature.is_exact()
-            && direction.has_free_face(iterate)
-        {
-            direction
-                .curvature
-                .evaluate(iterate, &direction.step.multipliers);
-        }
-        // In a fit, the negative curvature of an estimate is nearly always outweighed by JᵀJ.
-        let curvature = &direction.curvature;
-        if curvature.is_convex() || iterate.is_fit() && !curvature.is_exact() {
-            return None;
-        }
-        let stationary = direction.step.clone();
-        for radius in [1.0, 0.1, 0.01, 0.001] {
-            self.direction.limit.radius = radius;
-            self.direction.step.clone_from(&stationary);
-            self.direction
-                .apply_true_curvature(self.iterate, self.subproblems, Target::Step);
-            match self.attempt() {
-                Attempt::Futile => break,
-                Attempt::Failed => {}
-                Attempt::Gained(ratio) => return Some(ratio),
-            }
-        }
-        self.direction.step = stationary;
-        None
-    }
-
-    fn leave_plateau(&mut self, penalty: &Penalty) -> Option<f64> {
-        let own = self.iterate.scale.clone();
-        let lengths = natural_lengths(self.iterate, &penalty.distances(&self.iterate.c));
-        let growth = |j: usize| {
-            Some(lengths[j] / own[j]).filter(|growth| (TOO_SMALL..1e150).contains(growth))
+    /// Elsewhere the approach to a singular answer, such as that of x⁴, ends in the rounding of x.
+    /// At zero it has no end, so this makes the limit the trial point, and returns the step there
+    /// if that removes nearly all of f's `size`. It must follow each accepted step.
+    pub fn find_limit(
+        &mut self,
+        iterate: &mut Iterate<'_>,
+        last: &Step,
+        size: f64,
+    ) -> Option<Step> {
+        self.largest_x.resize(iterate.x.len(), 0.0);
+        (self.largest_x.iter_mut().zip(&iterate.trial.x))
+            .for_each(|(largest, before)| *largest = largest.max(before.abs()));
+        self.largest_f = self.largest_f.max(size - iterate.trial.change);
+        let shares = || {
+            iterate
+                .x
+                .iter()
+                .zip(&self.largest_x)
+                .map(|(x, largest)| x.abs() / largest)
         };
-        if (0..own.len()).all(|j| growth(j).is_none()) {
+        if !(size < VANISHING * self.largest_f
+            && shares().any(|share| 0.0 < share && share < VANISHING))
+        {
             return None;
         }
-        self.direction.limit.radius = 1.0;
-        for power in [1.0, 0.5, 0.25] {
-            for (j, scale) in self.iterate.scale.iter_mut().enumerate() {
-                *scale = own[j] * growth(j).map_or(1.0, |growth| growth.powf(power));
-            }
-            self.direction
-                .solve_convex(self.iterate, self.subproblems, Target::Step);
-            self.direction
-                .apply_true_curvature(self.iterate, self.subproblems, Target::Step);
-            let attempt = self.attempt();
-            self.iterate.scale.clone_from(&own);
-            match attempt {
-                Attempt::Futile => break,
-                Attempt::Failed => {}
-                Attempt::Gained(ratio) => return Some(ratio),
-            }
-        }
-        None
-    }
-
-    fn attempt(&mut self) -> Attempt {
-        if -self.direction.step.model_value <= self.gain {
-            return Attempt::Futile;
-        }
-        let mut ratio = self.direction.try_step(self.iterate);
-        if ratio <= 0.1 {
-            ratio = self
-                .direction
-                .correct(self.iterate, self.subproblems, ratio, 0.1);
-        }
-        if self.iterate.trial.change < -self.gain && self.iterate.differentiate_trial() {
-            return Attempt::Gained(ratio);
-        }
-        if self.iterate.restore_jacobian() {
-            Attempt::Failed
-        } else {
-            Attempt::Futile
-        }
+        // Those that follow the first more slowly go with it.
+        let limit = shares()
+            .zip(&iterate.x)
+            .map(|(share, &x)| if share * share < VANISHING { 0.0 } else { x });
+        let limit: Vec<f64> = limit.collect();
+        (self.largest_x, self.largest_f) = Default::default();
+        iterate
+            .regularizer
+            .value(&limit)
+            .is_finite()
+            .then_some(())?;
+        let step = iterate.try_point(&limit, last)?;
+        ((size + iterate.trial.change).abs() <= VANISHING * size).then_some(step)
     }
 }

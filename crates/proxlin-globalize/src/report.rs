@@ -4,7 +4,7 @@ use crate::clock::Clock;
 use crate::direction::Direction;
 use crate::iterate::Iterate;
 use crate::penalty::Penalty;
-use crate::{Evaluations, Iteration, Solution, Status};
+use crate::{Evaluations, Iteration, Solution, Stall, Status};
 use std::ops::ControlFlow;
 
 pub(crate) type Observer<'a> = &'a mut dyn FnMut(&Iteration, &[f64]) -> ControlFlow<()>;
@@ -60,20 +60,19 @@ pub(crate) fn describe_step(
 
 pub(crate) struct Report<'p> {
     pub clock: Clock,
-    /// Accepted steps.
-    pub iterations: usize,
     observer: Observer<'p>,
     history: Option<Vec<Iteration>>,
     /// The last certified point, or else the best feasible one.
     fallback: Option<Snapshot>,
     is_certified: bool,
+    stall: Option<Stall>,
 }
 
 impl<'p> Report<'p> {
     pub fn new(clock: Clock, observer: Observer<'p>, keeps_history: bool) -> Self {
         Self {
             clock,
-            iterations: 0,
+            stall: None,
             observer,
             history: keeps_history.then(Vec::new),
             fallback: None,
@@ -89,7 +88,7 @@ impl<'p> Report<'p> {
         penalty: &Penalty,
     ) -> Result<(), Status> {
         let record = Iteration {
-            iteration: self.iterations,
+            iteration: iterate.steps,
             objective: iterate.objective,
             constraint_violation: penalty.largest_miss(&iterate.c),
             seconds: self.clock.seconds(),
@@ -109,50 +108,52 @@ impl<'p> Report<'p> {
         (self.fallback, self.is_certified) = (Some(point), true);
     }
 
-    /// With constraints the newest point need not be the best.
-    pub fn keep_if_best(&mut self, objective: f64, point: impl FnOnce() -> Snapshot) {
-        if !self.is_certified
+    /// Whether a feasible point with this objective would be worth keeping.
+    pub fn is_best(&self, objective: f64) -> bool {
+        !self.is_certified
             && self
                 .fallback
                 .as_ref()
                 .is_none_or(|kept| objective < kept.objective)
-        {
-            self.fallback = Some(point());
-        }
     }
 
-    /// The better of the `last` point and the kept one, with its status. Objectives within
-    /// `margin` are equal.
-    pub fn best(
-        &mut self,
-        status: Status,
-        last: Snapshot,
-        is_feasible: bool,
-        margin: f64,
-    ) -> (Status, Snapshot) {
+    pub fn keep(&mut self, point: Snapshot) {
+        self.fallback = Some(point);
+    }
+
+    /// Notes why the run can go no further.
+    pub fn stall(&mut self, cause: Stall) -> Status {
+        self.stall = Some(cause);
+        Status::Stalled
+    }
+
+    /// After real progress, an earlier certificate is known to have been misleading.
+    pub fn withdraw_certificate(&mut self) {
+        self.is_certified = false;
+    }
+
+    /// Whether a certified point is kept that is no worse than this `objective`.
+    pub fn has_certified(&self, objective: f64) -> bool {
+        self.is_certified
+            && self
+                .fallback
+                .as_ref()
+                .is_some_and(|kept| kept.objective <= objective)
+    }
+
+    /// The point to return: the `last` one if it has the claim that the `status` makes, and
+    /// otherwise the better of that and the kept one.
+    pub fn best(&mut self, status: Status, last: Snapshot, is_feasible: bool) -> Snapshot {
         match self.fallback.take() {
             Some(kept)
-                if self.is_certified
-                    && (!is_feasible || kept.objective <= last.objective + margin) =>
+                if status != Status::Infeasible
+                    && (status == Status::Converged
+                        || !is_feasible
+                        || kept.objective < last.objective) =>
             {
-                (
-                    if status == Status::Interrupted {
-                        status
-                    } else {
-                        Status::Converged
-                    },
-                    kept,
-                )
+                kept
             }
-            Some(kept) if !is_feasible || kept.objective < last.objective => (
-                if status == Status::Infeasible {
-                    Status::Stalled
-                } else {
-                    status
-                },
-                kept,
-            ),
-            _ => (status, last),
+            _ => last,
         }
     }
 
@@ -160,17 +161,18 @@ impl<'p> Report<'p> {
         self,
         status: Status,
         point: Snapshot,
-        evaluations: Evaluations,
+        (iterations, evaluations): (usize, Evaluations),
         backend: &str,
     ) -> Solution {
         Solution {
             status,
+            stall: self.stall,
             x: point.x,
             objective: point.objective,
             constraint_violation: point.constraint_violation,
             stationarity: point.stationarity,
             constraint_multipliers: point.multipliers,
-            iterations: self.iterations,
+            iterations,
             evaluations,
             seconds: self.clock.seconds(),
             backend: backend.to_owned(),

@@ -4,8 +4,7 @@
 //! over which it changes some part of c as much as that part is large. Both follow a change of
 //! units, so the iterates do too.
 
-use crate::iterate::Iterate;
-use crate::iterate::row_reach;
+use crate::iterate::{Iterate, lower_quartile, row_reach};
 use proxlin_core::Jacobian;
 use proxlin_core::kernels::{axpy, norm2};
 use std::ops::Range;
@@ -16,7 +15,8 @@ const MEMORY: f64 = 0.5;
 const FLOOR: f64 = 0.01;
 /// Keeps products of a scale with the radius and with derivatives in range.
 const LIMITS: (f64, f64) = (1e-150, 1e150);
-
+/// A residual this many times a typical one says no more about a variable than that one does.
+const OUTLYING: f64 = 1e4;
 /// The most checks, in one run, of the units that variables at zero have borrowed.
 const MOST_PROBES: usize = 20;
 
@@ -26,7 +26,7 @@ pub(crate) struct Scaling {
     unknown: Vec<usize>,
     probes: usize,
     /// The first known unit of each variable.
-    pub first: Vec<f64>,
+    first: Vec<f64>,
 }
 
 /// The groups of rows that share a unit: each term of the loss, and each constraint.
@@ -41,6 +41,23 @@ fn row_groups(iterate: &Iterate<'_>) -> Vec<Range<usize>> {
     terms
         .chain((residuals..iterate.c.len()).map(|row| row..row + 1))
         .collect()
+}
+
+/// Caps the distances of rows under a loss of bounded slope, to which an outlier's size is nothing.
+fn without_outliers(iterate: &Iterate<'_>, mut distances: Vec<f64>) -> Vec<f64> {
+    for term in iterate.stated_loss.terms() {
+        let piece = term.atom.piece(0);
+        if piece.is_some_and(|piece| (piece.right_slope - piece.left_slope).is_finite()) {
+            term.entries.update(&mut distances, |distances| {
+                let typical =
+                    lower_quartile(distances.len(), |i| Some(distances[i]).filter(|d| *d > 0.0));
+                distances
+                    .iter_mut()
+                    .for_each(|d| *d = d.min(OUTLYING * typical));
+            });
+        }
+    }
+    distances
 }
 
 /// How far each variable must move to change some group of rows by that group's size, where
@@ -179,6 +196,17 @@ impl Scaling {
         scaling
     }
 
+    /// Forgets the sizes that the variables have had.
+    pub fn start_afresh(
+        &mut self,
+        iterate: &mut Iterate<'_>,
+        distances: impl Fn(&Iterate<'_>) -> Vec<f64>,
+    ) {
+        if self.automatic {
+            *self = Self::start(iterate, true, distances);
+        }
+    }
+
     fn find_unknown(
         &mut self,
         iterate: &mut Iterate<'_>,
@@ -188,7 +216,11 @@ impl Scaling {
             return;
         }
         let mut sizes = row_reach(&iterate.jacobian, &iterate.x);
-        axpy(1.0, &distances(iterate), &mut sizes);
+        axpy(
+            1.0,
+            &without_outliers(iterate, distances(iterate)),
+            &mut sizes,
+        );
         let (lengths, mut found) = (natural_lengths(iterate, &sizes), Vec::new());
         self.unknown.retain(|&j| {
             let length = lengths[j].min(iterate.upper[j] - iterate.lower[j]);
@@ -213,20 +245,21 @@ impl Scaling {
             .for_each(|j| self.first[j] = iterate.scale[j]);
     }
 
-    /// Follows an accepted step.
+    /// Follows an accepted step. Returns the largest factor by which a scale has grown.
     pub fn update(
         &mut self,
         iterate: &mut Iterate<'_>,
         distances: impl Fn(&Iterate<'_>) -> Vec<f64>,
-    ) {
+    ) -> f64 {
         if !self.automatic {
-            return;
+            return 1.0;
         }
         self.find_unknown(iterate, &distances);
-        let mut any_small = false;
+        let (mut any_small, mut growth) = (false, 1.0_f64);
         for (j, scale) in iterate.scale.iter_mut().enumerate() {
             // The memory lets a variable cross zero; one that rests there keeps its unit.
             if iterate.x[j] != 0.0 {
+                growth = growth.max(iterate.x[j].abs() / *scale);
                 *scale = iterate.x[j]
                     .abs()
                     .max(MEMORY * *scale)
@@ -243,16 +276,6 @@ impl Scaling {
                 .enumerate()
                 .for_each(|(j, scale)| *scale = scale.max((FLOOR * self.first[j]).min(lengths[j])));
         }
-    }
-
-    /// Whether some entry of `x` is more than `factor` times its first unit.
-    pub fn has_grown(&self, x: &[f64], factor: f64) -> bool {
-        x.iter()
-            .zip(&self.first)
-            .any(|(x, first)| x.abs() > factor * first)
-    }
-
-    pub fn is_automatic(&self) -> bool {
-        self.automatic
+        growth
     }
 }

@@ -67,7 +67,8 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// The methods as the paper states them: H = 0, and no steps but those of the subproblems.
+    /// The methods as the paper states them: H = 0, no steps but those of the subproblems, and no
+    /// change of the radius but by the method's own rule.
     pub fn plain() -> Self {
         Self::default()
             .curvature(Curvature::Zero)
@@ -90,7 +91,8 @@ impl Settings {
         }
     }
 
-    /// The stationarity that counts as converged, as a share of the objective. The default is 1e-8.
+    /// The stationarity that counts as converged, as a share of the part of the objective that a
+    /// step can change. The default is 1e-8.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance, ..self }
     }
@@ -153,8 +155,8 @@ impl Settings {
         Self { curvature, ..self }
     }
 
-    /// Whether to take second-order corrections, and steps off saddle points and plateaus. On by
-    /// default.
+    /// Whether to go beyond the paper: second-order corrections, jumps off saddles and plateaus,
+    /// a radius that grows fast where the model is exact, and fresh starts. On by default.
     pub fn corrections(self, corrections: bool) -> Self {
         Self {
             corrections,

@@ -10,9 +10,9 @@ use std::fmt;
 #[non_exhaustive]
 pub enum Status {
     /// The constraints hold, and a dual bound proves that the point is stationary to the
-    /// tolerance or to the rounding level of the problem.
+    /// tolerance or to the rounding level of the problem. Where c is affine, it is optimal.
     Converged,
-    /// No step makes progress, but stationarity could not be proved.
+    /// No step makes progress, but nothing could be proved. [`Solution::stall`] says why.
     Stalled,
     /// The limit on iterations was reached.
     IterationLimit,
@@ -20,9 +20,9 @@ pub enum Status {
     TimeLimit,
     /// The observer stopped the run.
     Interrupted,
-    /// The objective falls without end.
+    /// The objective falls without end along a feasible ray.
     Unbounded,
-    /// The constraints are violated at a point where no small step reduces the violation.
+    /// The constraints are violated at a point where no step reduces the violation.
     Infeasible,
 }
 
@@ -37,6 +37,49 @@ impl fmt::Display for Status {
             Self::Unbounded => "unbounded",
             Self::Infeasible => "infeasible",
         })
+    }
+}
+
+/// Why a solve ended as [`Status::Stalled`]. It prints as a sentence.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(rename_all = "kebab-case")
+)]
+#[non_exhaustive]
+pub enum Stall {
+    /// The backend failed, with this message.
+    Backend(String),
+    /// A function was not defined at the points ahead, for this reason.
+    Undefined(String),
+    /// The objective does not fall as its derivatives predict.
+    Mismatch,
+    /// What is left to gain is lost in the rounding or the noise of the functions.
+    Rounding,
+    /// Many steps in a row gained next to nothing.
+    Creeping,
+    /// A variable grew out of range.
+    Runaway,
+    /// No weight on the constraints both meets them and leaves the objective visible.
+    Penalty,
+}
+
+impl fmt::Display for Stall {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Backend(message) => write!(f, "the backend gave no step: {message}"),
+            Self::Undefined(reason) => write!(f, "the points ahead cannot be evaluated: {reason}"),
+            Self::Mismatch => f.write_str(
+                "the objective does not fall as its derivatives predict; they may be wrong, or c may have a kink or a pole here",
+            ),
+            Self::Rounding => f.write_str("what is left to gain is lost in rounding or noise"),
+            Self::Creeping => f.write_str("many steps in a row gained next to nothing"),
+            Self::Runaway => f.write_str("a variable grew out of range"),
+            Self::Penalty => f.write_str(
+                "the constraints could not be met without hiding the objective; they may hold only in a limit",
+            ),
+        }
     }
 }
 
@@ -99,6 +142,12 @@ pub struct Iteration {
 pub struct Solution {
     /// How the solve ended.
     pub status: Status,
+    /// Why it stalled, if it did.
+    #[cfg_attr(
+        feature = "serde",
+        serde(default, skip_serializing_if = "Option::is_none")
+    )]
+    pub stall: Option<Stall>,
     /// The variables.
     pub x: Vec<f64>,
     /// h(c(x)) + g(x), with no penalty for constraints.

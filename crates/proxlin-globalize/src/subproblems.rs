@@ -3,14 +3,12 @@
 use crate::iterate::Iterate;
 use crate::{Error, Settings};
 use proxlin_core::SymmetricMatrix;
-use proxlin_core::form::{Atom, Form};
+use proxlin_core::form::Form;
+use proxlin_core::kernels::Instant;
 use proxlin_subproblem::{Accuracy, Backend, Norm, Step, Subproblem};
-use std::time::Instant;
 
 /// No test can see a duality gap below this share of the tolerance.
 const INVISIBLE_GAP: f64 = 1e-5;
-/// A user's function may hide a set, so it is kept, with this weight that is too little to matter.
-const DOMAIN_WEIGHT: f64 = 1e-12;
 
 pub(crate) struct Subproblems<'p> {
     backend: &'p mut dyn Backend,
@@ -21,6 +19,8 @@ pub(crate) struct Subproblems<'p> {
     tolerance: f64,
     deadline: Option<Instant>,
     pub solved: usize,
+    /// The backend's last error.
+    pub failure: Option<String>,
 }
 
 impl<'p> Subproblems<'p> {
@@ -42,6 +42,7 @@ impl<'p> Subproblems<'p> {
                 .unwrap_or(backend.preferred_fraction(&first)),
             tolerance: settings.tolerance,
             solved: 0,
+            failure: None,
             backend,
             norm,
             deadline,
@@ -60,7 +61,7 @@ impl<'p> Subproblems<'p> {
     pub fn step_accuracy(&self, iterate: &Iterate<'_>, radius: f64) -> Accuracy {
         Accuracy::new(
             self.fraction,
-            INVISIBLE_GAP * self.tolerance * iterate.size * radius.min(1.0),
+            INVISIBLE_GAP * self.tolerance * iterate.size.typical * radius.min(1.0),
         )
     }
 
@@ -80,38 +81,32 @@ impl<'p> Subproblems<'p> {
     pub fn solve(&mut self, mut subproblem: Subproblem<'_>, accuracy: Accuracy, step: &mut Step) {
         (subproblem.accuracy, subproblem.deadline) = (accuracy, self.deadline);
         self.solved += 1;
-        if step.direction.len() != subproblem.point.len()
-            || subproblem.solve_with(self.backend, step).is_err()
-        {
+        if let Err(error) = subproblem.solve_with(self.backend, step) {
+            self.failure = Some(error.to_string());
             *step = Step::zero(&subproblem);
         }
     }
 
-    /// Solves the subproblem of the stationarity measure, in the backend's own norm if it must.
-    pub fn measure(&mut self, mut measure: Subproblem<'_>, gap: f64, step: &mut Step) {
-        if self.backend.check(&measure).is_err() {
-            measure.ball.norm = self.norm;
+    /// Solves a subproblem whose ball is a box, in the backend's own norm if it must.
+    pub fn solve_in_box(
+        &mut self,
+        mut subproblem: Subproblem<'_>,
+        accuracy: Accuracy,
+        step: &mut Step,
+    ) {
+        if self.backend.check(&subproblem).is_err() {
+            subproblem.ball.norm = self.norm;
         }
-        self.solve(measure, Accuracy::new(1.0, gap), step);
+        self.solve(subproblem, accuracy, step);
     }
 
     /// The step that minimizes the model of this `penalty` alone, within the domain of g.
-    pub fn least_violation(
-        &mut self,
-        iterate: &Iterate<'_>,
-        penalty: &Form,
-        norm: Norm,
-        radius: f64,
-    ) -> Option<Step> {
-        let mut terms = iterate.regularizer.terms().iter();
-        let is_opaque = terms.any(|term| matches!(term.atom, Atom::Custom { .. }));
-        let weight = if is_opaque { DOMAIN_WEIGHT } else { 0.0 };
-        let domain = iterate.regularizer.scaled(weight).ok()?;
-        let mut subproblem = iterate.subproblem(norm, radius);
+    pub fn least_violation(&mut self, iterate: &Iterate<'_>, penalty: &Form, radius: f64) -> Step {
+        let domain = iterate.domain();
+        let mut subproblem = iterate.subproblem(self.norm, radius);
         (subproblem.loss, subproblem.regularizer) = (penalty, &domain);
         let mut step = Step::zero(&subproblem);
         self.solve(subproblem, Accuracy::EXACT, &mut step);
-        step.lower_bound = subproblem.lower_bound(&mut step);
-        Some(step)
+        step
     }
 }

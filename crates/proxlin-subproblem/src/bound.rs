@@ -28,6 +28,25 @@ impl Subproblem<'_> {
         step: &mut Step,
         transposed: impl FnOnce(&[f64], &mut [f64]),
     ) -> f64 {
+        let gap = self.gap_from(step, transposed);
+        let bound = self.separable_minimum(&step.gradient) - gap;
+        if bound.is_nan() || !all_finite(&step.gradient) {
+            f64::NEG_INFINITY
+        } else {
+            bound.min(0.0)
+        }
+    }
+
+    /// The gap and the slopes q for which the model is at least qᵀd − gap plus the separable
+    /// change of g, at every d. They give the lower bound for any ball.
+    #[doc(hidden)]
+    pub fn minorant<'s>(&self, step: &'s mut Step) -> (f64, &'s [f64]) {
+        let gap = self.gap_from(step, |y, out| self.jacobian.apply_transpose(y, out));
+        (gap, &step.gradient)
+    }
+
+    /// Leaves the slopes in `step.gradient`.
+    fn gap_from(&self, step: &mut Step, transposed: impl FnOnce(&[f64], &mut [f64])) -> f64 {
         for multipliers in [&mut step.multipliers, &mut step.coupled_multipliers] {
             if !all_finite(multipliers) {
                 multipliers.fill(0.0);
@@ -49,41 +68,7 @@ impl Subproblem<'_> {
             gap += 0.5 * dot(&step.direction, &step.scratch);
             axpy(1.0, &step.scratch, &mut step.gradient);
         }
-        let bound = self.separable_minimum(&step.gradient) - gap;
-        if bound.is_nan() || !all_finite(&step.gradient) {
-            f64::NEG_INFINITY
-        } else {
-            bound.min(0.0)
-        }
-    }
-
-    /// How much of the last [`Self::lower_bound`] of `step` may be due to an error of `errors[j]`
-    /// in the slope of each variable, for a ball in the ∞-norm. An error in one slope excuses no
-    /// other.
-    #[doc(hidden)]
-    pub fn slope_allowance(&self, step: &Step, errors: &[f64]) -> f64 {
-        let allowance = |(j, (&slope, &error)): (usize, (&f64, &f64))| {
-            let (scalar, x, limit) = (
-                self.regularizer.scalar(j),
-                self.point[j],
-                self.ball.radius * self.ball.scale[j],
-            );
-            if scalar.pieces.is_empty() {
-                return limit * (slope + scalar.slope).abs().min(error);
-            }
-            let best = scalar.best_step(x, slope, 0.0, limit);
-            let eased = slope + error.copysign(best);
-            let rest = Some(scalar.best_step(x, eased, 0.0, limit))
-                .filter(|rest| rest * best > 0.0)
-                .unwrap_or(0.0);
-            (eased * rest + scalar.change(x, rest)) - (slope * best + scalar.change(x, best))
-        };
-        step.gradient
-            .iter()
-            .zip(errors)
-            .enumerate()
-            .map(allowance)
-            .sum()
+        gap
     }
 
     fn loss_gap(&self, image: &[f64], multipliers: &mut [f64]) -> f64 {

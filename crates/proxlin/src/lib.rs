@@ -18,7 +18,7 @@ pub use proxlin_core::{
 };
 pub use proxlin_globalize::{
     Backtracking, Curvature, Error, Evaluations, Iteration, LineStep, Method, Minimizer, Settings,
-    Solution, Status, TrustRegion, WeakWolfe,
+    Solution, Stall, Status, TrustRegion, WeakWolfe,
 };
 pub use proxlin_subproblem::Norm;
 pub use solver::{Solve, Solver};

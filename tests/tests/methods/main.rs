@@ -3,6 +3,7 @@
 mod constraints;
 mod hard_cases;
 mod limits;
+mod own_loss;
 mod paper;
 mod random;
 mod rates;

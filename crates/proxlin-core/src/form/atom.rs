@@ -125,7 +125,8 @@ impl Atom {
         }
     }
 
-    pub(super) fn change(&self, z: &[f64], step: &[f64]) -> f64 {
+    #[doc(hidden)]
+    pub fn change(&self, z: &[f64], step: &[f64]) -> f64 {
         match self {
             &Self::Uniform(piece) if !piece.is_interval() => {
                 let softness = 0.5 / piece.curvature;

@@ -5,6 +5,7 @@ use super::{Direction, Target};
 use crate::iterate::Iterate;
 use crate::subproblems::Subproblems;
 use proxlin_core::form::Atom;
+use proxlin_subproblem::Step;
 
 const MOST_CORRECTIONS: usize = 3;
 /// Another correction follows only one that left less than this share of the ratio's miss.
@@ -19,7 +20,7 @@ pub(crate) struct Correction {
     /// The ratio before another point replaced x + d as the trial point, if one did.
     pub(super) plain_ratio: Option<f64>,
     /// The best step for the true H, where that is no descent direction for a line search.
-    pub(super) newton_step: Option<Vec<f64>>,
+    pub(super) newton_step: Option<Step>,
 }
 
 impl Correction {
@@ -65,8 +66,7 @@ impl Direction {
                 .extend(pairs.map(|(c, image)| c - image));
             self.solve_convex(iterate, subproblems, Target::Correction);
             self.apply_true_curvature(iterate, subproblems, Target::Correction);
-            if !self.is_modest_correction(iterate) || !iterate.try_rival(&self.spare.direction, 0.0)
-            {
+            if !self.is_modest_correction(iterate) || !iterate.try_rival(&self.spare, 0.0) {
                 break;
             }
             self.correction.plain_ratio = Some(plain_ratio);

@@ -4,6 +4,7 @@ mod correction;
 mod curvature;
 mod face;
 mod limit;
+mod outcome;
 
 use crate::iterate::Iterate;
 use crate::subproblems::Subproblems;
@@ -12,6 +13,7 @@ use correction::Correction;
 use curvature::CurvatureModel;
 use face::{FaceNewton, Model, is_descent};
 use limit::StepLimit;
+pub(crate) use outcome::Outcome;
 use proxlin_core::kernels::{dot, sum_chunks};
 use proxlin_subproblem::{Norm, Step, Subproblem};
 
@@ -27,6 +29,8 @@ const NEGLIGIBLE_SHORTFALL: f64 = 1e3 * f64::EPSILON;
 const LINEAR_RADIUS: f64 = 1.5;
 /// ...but in a ball below this it shows none.
 const LEAST_LINEAR_RADIUS: f64 = 1e-6;
+/// With more Jacobian entries than this, H is not evaluated only for a test.
+const CHEAP_HESSIAN: usize = 50_000;
 
 pub(crate) struct Direction {
     /// The direction, with its model value under the true H.
@@ -71,7 +75,7 @@ impl Direction {
     pub fn new(iterate: &mut Iterate<'_>, norm: Norm, settings: &Settings) -> Result<Self, Error> {
         Ok(Self {
             step: Step::zero(&iterate.subproblem(norm, 1.0)),
-            limit: StepLimit::new(settings.initial_radius),
+            limit: StepLimit::new(settings),
             curvature: CurvatureModel::new(settings.curvature, iterate)?,
             correction: Correction::new(settings.corrections),
             descent_only: false,
@@ -107,7 +111,9 @@ impl Direction {
         steer(self, iterate, subproblems);
         let shortfall = self.step.model_value - POOR_SHARE * self.step.lower_bound;
         self.apply_true_curvature(iterate, subproblems, Target::Step);
-        if shortfall > NEGLIGIBLE_SHORTFALL * iterate.size && self.curvature.matrix().is_some() {
+        if shortfall > NEGLIGIBLE_SHORTFALL * iterate.size.movable
+            && self.curvature.matrix().is_some()
+        {
             self.consider_cauchy_step(iterate, subproblems);
         }
         self.curvature
@@ -160,7 +166,8 @@ impl Direction {
         if takes_hessian && self.curvature.is_convex() {
             return;
         }
-        let is_bold = !iterate.is_fit() || -self.step.model_value < NEARLY_FLAT * iterate.size;
+        let is_bold =
+            !iterate.is_fit() || -self.step.model_value < NEARLY_FLAT * iterate.size.movable;
         let mut subproblem = iterate.subproblem(self.norm, self.limit.radius);
         subproblem.hessian = Some(hessian);
         let step = match target {
@@ -187,7 +194,7 @@ impl Direction {
         let convex = (self.descent_only && target == Target::Step).then(|| step.clone());
         self.face.improve(&model, step);
         if let Some(convex) = convex.filter(|_| !is_descent(step)) {
-            self.correction.newton_step = Some(std::mem::replace(step, convex).direction);
+            self.correction.newton_step = Some(std::mem::replace(step, convex));
             model.descent_only = true;
             self.face.improve(&model, step);
         }
@@ -215,11 +222,30 @@ impl Direction {
             .find(&iterate.subproblem(self.norm, 1.0), &self.step)
     }
 
+    /// Whether the exact H could be had here at little cost, for a test that needs it.
+    pub fn lacks_cheap_hessian(&self, iterate: &Iterate<'_>) -> bool {
+        let is_small = iterate
+            .jacobian
+            .values()
+            .is_some_and(|values| values.len() <= CHEAP_HESSIAN);
+        self.curvature.matrix().is_none()
+            && self.curvature.is_exact()
+            && (is_small || iterate.steps == 0)
+    }
+
+    /// Makes `step`, which was found in another way, the one that is about to be accepted.
+    /// Returns the one that it replaces.
+    pub fn adopt(&mut self, step: Step, iterate: &Iterate<'_>) -> Step {
+        (self.correction.plain_ratio, self.directional_curvature) = (None, 0.0);
+        self.curvature.remember_slope(iterate, &step.multipliers);
+        std::mem::replace(&mut self.step, step)
+    }
+
     /// Evaluates x + d, and returns the actual change in f as a share of the model's.
     pub fn try_step(&mut self, iterate: &mut Iterate<'_>) -> f64 {
         self.correction.plain_ratio = None;
         self.directional_curvature = f64::NAN;
-        if iterate.try_step(&self.step.direction, 1.0).is_finite() {
+        if iterate.try_step(&self.step, 1.0).is_finite() {
             let (y, change, image) = (
                 &self.step.multipliers,
                 &iterate.trial.image,

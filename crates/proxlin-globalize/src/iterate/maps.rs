@@ -1,18 +1,25 @@
 //! The residuals and the constraints as one smooth map.
 
+use super::UNIT;
 use super::stacking::{add_up, stack};
 use crate::{Error, Evaluations};
-use proxlin_core::kernels::all_finite;
-use proxlin_core::kernels::zeros;
+use proxlin_core::kernels::{all_finite, max_abs, zeros};
 use proxlin_core::{
-    DenseMatrix, Error as Invalid, Jacobian, Problem, Refusal, Region, SmoothMap, SymmetricMatrix,
+    DenseMatrix, Error as Invalid, Jacobian, Problem, Refusal, Region, Sampling, SmoothMap,
+    SymmetricMatrix,
 };
 use std::ops::Range;
+
+/// An error of finite differences is measured from one sample, which may be a lucky one.
+const SAMPLING_MARGIN: f64 = 4.0;
+/// A derivative with a larger error than this proves nothing, so no more is excused.
+const USABLE_ERROR: f64 = 0.01;
 
 struct Block<'p> {
     map: &'p dyn SmoothMap,
     rows: Range<usize>,
     is_constraint: bool,
+    sampling: Sampling,
 }
 
 impl Block<'_> {
@@ -27,54 +34,84 @@ impl Block<'_> {
             .unwrap_or_else(|| format!("{kind} {output}"))
     }
 
-    fn refused(&self, refusal: &Refusal) -> Error {
+    fn refused(&self, refusal: &Refusal) -> Undefined {
         let what = if self.is_constraint {
             "the constraints"
         } else {
             "the residuals"
         };
-        Error::UndefinedAtStart {
+        Undefined {
             what: what.into(),
             cause: refusal.to_string(),
         }
     }
 
-    fn at_start(
-        &self,
+    fn value(&self, x: &[f64], out: &mut [f64]) -> Result<(), Undefined> {
+        self.map
+            .value(x, out)
+            .map_err(|refusal| self.refused(&refusal))?;
+        if all_finite(out) {
+            return Ok(());
+        }
+        let output = out.iter().position(|value| !value.is_finite()).unwrap_or(0);
+        Err(Undefined {
+            what: self.name(output),
+            cause: format!("its value is {}", out[output]),
+        })
+    }
+
+    /// Leaves the shape to the caller to check.
+    fn jacobian<'a>(
+        &'a self,
         x: &[f64],
-        region: Region<'_>,
-        values: &mut [f64],
-    ) -> Result<Jacobian, Error> {
+        mut region: Region<'a>,
+        out: &mut Jacobian,
+    ) -> Result<(), Undefined> {
+        region.sampling = Some(&self.sampling);
         self.map
-            .value(x, values)
+            .jacobian_within(x, region, out)
             .map_err(|refusal| self.refused(&refusal))?;
-        if !all_finite(values) {
-            let output = values
-                .iter()
-                .position(|value| !value.is_finite())
-                .unwrap_or(0);
-            return Err(Error::UndefinedAtStart {
-                what: self.name(output),
-                cause: format!("its value is {}", values[output]),
-            });
+        if self.map.checks_jacobian() || self.check_shape(out).is_err() || is_finite(out) {
+            return Ok(());
         }
-        let mut jacobian = self.map.new_jacobian();
-        self.map
-            .jacobian_within(x, region, &mut jacobian)
-            .map_err(|refusal| self.refused(&refusal))?;
-        Invalid::check_length("a column of the Jacobian", values.len(), jacobian.rows())?;
-        Invalid::check_length("a row of the Jacobian", x.len(), jacobian.columns())?;
-        if !(self.map.checks_jacobian() || is_finite(&jacobian)) {
-            let output = row_sums(&jacobian)
-                .iter()
-                .position(|sum| !sum.is_finite())
-                .unwrap_or(0);
-            return Err(Error::UndefinedAtStart {
-                what: self.name(output),
-                cause: "its derivative is not finite".into(),
-            });
+        let output = row_sums(out)
+            .iter()
+            .position(|sum| !sum.is_finite())
+            .unwrap_or(0);
+        Err(Undefined {
+            what: self.name(output),
+            cause: "its derivative is not finite".into(),
+        })
+    }
+
+    fn check_shape(&self, jacobian: &Jacobian) -> Result<(), Invalid> {
+        Invalid::check_length("a column of the Jacobian", self.rows.len(), jacobian.rows())?;
+        Invalid::check_length(
+            "a row of the Jacobian",
+            self.map.inputs(),
+            jacobian.columns(),
+        )
+    }
+}
+
+/// A function that is not defined at a point.
+struct Undefined {
+    what: String,
+    cause: String,
+}
+
+impl From<Undefined> for Error {
+    fn from(Undefined { what, cause }: Undefined) -> Self {
+        Self::UndefinedAtStart { what, cause }
+    }
+}
+
+impl From<Invalid> for Undefined {
+    fn from(error: Invalid) -> Self {
+        Self {
+            what: "the Jacobian".into(),
+            cause: error.to_string(),
         }
-        Ok(jacobian)
     }
 }
 
@@ -96,6 +133,8 @@ pub(crate) struct Maps<'p> {
     jacobians: Vec<Jacobian>,
     hessians: Vec<SymmetricMatrix>,
     pub evaluations: Evaluations,
+    /// Why the last failed evaluation failed.
+    pub refusal: Option<String>,
 }
 
 impl<'p> Maps<'p> {
@@ -104,6 +143,7 @@ impl<'p> Maps<'p> {
             map: problem.map(),
             rows: 0..problem.map().outputs(),
             is_constraint: false,
+            sampling: Sampling::default(),
         }];
         for constraints in problem.constraint_blocks()? {
             let start = blocks[blocks.len() - 1].rows.end;
@@ -111,6 +151,7 @@ impl<'p> Maps<'p> {
                 map: constraints.map.as_ref(),
                 rows: start..start + constraints.lower.len(),
                 is_constraint: true,
+                sampling: Sampling::default(),
             });
         }
         Ok(Self {
@@ -118,6 +159,7 @@ impl<'p> Maps<'p> {
             jacobians: Vec::new(),
             hessians: Vec::new(),
             evaluations: Evaluations::default(),
+            refusal: None,
         })
     }
 
@@ -130,11 +172,39 @@ impl<'p> Maps<'p> {
         self.blocks[0].rows.end
     }
 
+    /// The relative error of each column of the last Jacobian.
+    pub fn column_errors(&self) -> Vec<f64> {
+        let mut errors = vec![UNIT; self.blocks[0].map.inputs()];
+        for block in &self.blocks {
+            let measured = block.sampling.errors();
+            let stated = if measured.len() == errors.len() {
+                0.0
+            } else {
+                block.map.jacobian_accuracy()
+            };
+            for (j, error) in errors.iter_mut().enumerate() {
+                let measured = measured
+                    .get(j)
+                    .map_or(0.0, |error| (SAMPLING_MARGIN * error).min(USABLE_ERROR));
+                *error = error.max(stated).max(measured);
+            }
+        }
+        errors
+    }
+
+    /// The largest of those.
     pub fn jacobian_accuracy(&self) -> f64 {
-        self.blocks
+        max_abs(&self.column_errors())
+    }
+
+    /// Makes finite differences search for their steps again. Returns whether any map uses them.
+    pub fn forget_steps(&self) -> bool {
+        let is_sampled = self
+            .blocks
             .iter()
-            .map(|block| block.map.jacobian_accuracy())
-            .fold(f64::EPSILON, f64::max)
+            .any(|block| !block.sampling.errors().is_empty());
+        self.blocks.iter().for_each(|block| block.sampling.forget());
+        is_sampled
     }
 
     /// The first evaluation, where a failure is the caller's error and must be explained.
@@ -146,8 +216,11 @@ impl<'p> Maps<'p> {
         (self.evaluations.values, self.evaluations.jacobians) = (1, 1);
         let mut values = zeros(self.rows());
         for block in &self.blocks {
-            self.jacobians
-                .push(block.at_start(x, region, &mut values[block.rows.clone()])?);
+            block.value(x, &mut values[block.rows.clone()])?;
+            let mut jacobian = block.map.new_jacobian();
+            block.jacobian(x, region, &mut jacobian)?;
+            block.check_shape(&jacobian)?;
+            self.jacobians.push(jacobian);
         }
         if self.blocks.len() == 1 {
             return Ok((values, self.jacobians.remove(0)));
@@ -157,31 +230,36 @@ impl<'p> Maps<'p> {
         Ok((values, jacobian))
     }
 
+    fn is_defined(&mut self, outcome: Result<(), Undefined>) -> bool {
+        let Err(Undefined { what, cause }) = outcome else {
+            return true;
+        };
+        self.refusal = Some(format!("{what}: {cause}"));
+        false
+    }
+
     pub fn value(&mut self, x: &[f64], out: &mut [f64]) -> bool {
         self.evaluations.values += 1;
-        self.blocks
+        let outcome = self
+            .blocks
             .iter()
-            .all(|block| block.map.value(x, &mut out[block.rows.clone()]).is_ok())
-            && all_finite(out)
+            .try_for_each(|block| block.value(x, &mut out[block.rows.clone()]));
+        self.is_defined(outcome)
     }
 
     pub fn jacobian(&mut self, x: &[f64], region: Region<'_>, out: &mut Jacobian) -> bool {
         self.evaluations.jacobians += 1;
-        let fill = |block: &Block<'_>, out: &mut Jacobian| {
-            block.map.jacobian_within(x, region, out).is_ok()
-                && (out.rows(), out.columns()) == (block.rows.len(), x.len())
-                && (block.map.checks_jacobian() || is_finite(out))
+        let fill = |block: &Block<'_>, out: &mut Jacobian| -> Result<(), Undefined> {
+            block.jacobian(x, region, out)?;
+            Ok(block.check_shape(out)?)
         };
-        match self.blocks.as_slice() {
+        let outcome = match self.blocks.as_slice() {
             [only] => fill(only, out),
-            blocks => {
-                blocks
-                    .iter()
-                    .zip(&mut self.jacobians)
-                    .all(|(block, out)| fill(block, out))
-                    && stack(&self.jacobians, out).is_ok()
-            }
-        }
+            blocks => (blocks.iter().zip(&mut self.jacobians))
+                .try_for_each(|(block, out)| fill(block, out))
+                .and_then(|()| Ok(stack(&self.jacobians, out)?)),
+        };
+        self.is_defined(outcome)
     }
 
     /// Whether all maps have second derivatives. Makes room for them on the first call.

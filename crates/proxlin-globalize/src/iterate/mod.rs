@@ -1,22 +1,46 @@
 //! The current point and one trial point, with the function values there.
 
+mod drift;
 mod maps;
+mod noise;
+mod reach;
 mod rounding;
+mod size;
 mod stacking;
 mod trial;
 
 use crate::Error;
+use drift::Drift;
 pub(crate) use maps::Maps;
 use proxlin_core::form::{Atom, Form};
 use proxlin_core::{Error as Invalid, Jacobian, Problem, Region};
 use proxlin_subproblem::{Norm, Subproblem, TrustBall};
-pub(crate) use rounding::{Rounding, row_reach};
+pub(crate) use reach::{column_reach, row_reach};
+pub(crate) use rounding::{Rounding, UNIT};
+pub(crate) use size::{Size, lower_quartile};
+pub(crate) use stacking::for_each_entry;
 use trial::Trial;
 
-/// f is unbounded once it has fallen by this many times its first size and slope.
-const BOTTOMLESS: f64 = 1.0 / (f64::EPSILON * f64::EPSILON);
+/// Past this size, products of variables and slopes overflow.
+pub(crate) const OUT_OF_RANGE: f64 = 1e150;
 /// A change in f can be measured from this multiple of its rounding on.
 const VISIBLE: f64 = 10.0;
+/// Finite differences of an affine map change by less than this.
+const AFFINE_DRIFT: f64 = 1e-4;
+/// A user's function may hide a set, so it is kept, with this weight that is too little to matter.
+const DOMAIN_WEIGHT: f64 = 1e-12;
+
+/// Whether the atom's value has no natural zero, so that any constant may be in it.
+pub(crate) fn is_signed(atom: &Atom) -> bool {
+    matches!(
+        atom,
+        Atom::Linear(_)
+            | Atom::Max {
+                absolute: false,
+                ..
+            }
+    )
+}
 
 /// Where the one stored Jacobian was evaluated. A second would double the memory of a tall fit.
 #[derive(Clone, Copy, PartialEq)]
@@ -28,11 +52,14 @@ enum JacobianAt {
 
 pub(crate) struct Iterate<'p> {
     pub maps: Maps<'p>,
-    /// h, with the penalty on the constraints' rows.
+    /// The h that is minimized, with the penalty on the constraints' rows.
     pub loss: Form,
-    /// h without the penalty.
-    pub plain_loss: Form,
+    /// The g that is minimized.
     pub regularizer: Form,
+    /// h as the problem states it.
+    pub stated_loss: Form,
+    /// g as the problem states it, while the objective is set aside to seek a feasible point.
+    stated_regularizer: Option<Form>,
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
     /// The unit of each variable.
@@ -43,19 +70,22 @@ pub(crate) struct Iterate<'p> {
     pub jacobian: Jacobian,
     jacobian_at: JacobianAt,
     revision: u64,
+    drift: Drift,
     /// The objective, with no penalty.
     pub objective: f64,
-    /// The sum of the absolute values of the objective's terms.
-    pub size: f64,
+    pub size: Size,
     /// Estimated only near the end, where it matters.
     pub rounding: Option<Rounding>,
-    /// The rounding of f that was last measured, while the steps since then were lost in it.
-    pub measured_noise: f64,
+    /// The noise in each row of c that was last measured, while the steps since then were lost in
+    /// it; or empty.
+    pub measured_noise: Vec<f64>,
     /// Changes whenever x or h does, and with them all that was proved.
     pub version: u64,
+    /// Accepted steps.
+    pub steps: usize,
+    /// Whether J has stayed the same over every step so far.
+    pub seems_affine: bool,
     pub trial: Trial,
-    /// A change in f this negative means that f is unbounded.
-    pub bottomless: f64,
 }
 
 impl<'p> Iterate<'p> {
@@ -84,16 +114,21 @@ impl<'p> Iterate<'p> {
                 cause: format!("its value is {value}"),
             });
         }
-        let mut iterate = Self {
+        let mut drift = Drift::default();
+        drift.follow(&jacobian);
+        Ok(Self {
+            drift,
             scale: scale.map_or_else(|| vec![1.0; x.len()], <[f64]>::to_vec),
             trial: Trial::new(&x, c.len()),
             objective: 0.0,
-            size: 0.0,
+            size: Size::default(),
             rounding: None,
-            measured_noise: 0.0,
+            measured_noise: Vec::new(),
             version: 0,
-            plain_loss: loss.clone(),
-            bottomless: f64::NEG_INFINITY,
+            steps: 0,
+            seems_affine: true,
+            stated_loss: loss.clone(),
+            stated_regularizer: None,
             jacobian_at: JacobianAt::Current,
             revision: 0,
             maps,
@@ -104,38 +139,68 @@ impl<'p> Iterate<'p> {
             x,
             c,
             jacobian,
-        };
-        iterate.evaluate_objective();
-        Ok(iterate)
+        })
     }
 
-    fn evaluate_objective(&mut self) {
-        let terms = self.plain_loss.terms().iter();
-        let values = terms
-            .map(|term| term.atom.value(&term.entries.gather(&self.c)))
-            .chain([self.regularizer.value(&self.x)]);
-        (self.objective, self.size) = values.fold((0.0, 0.0), |(sum, size), value| {
-            (sum + value, size + value.abs())
-        });
+    pub fn is_seeking_feasibility(&self) -> bool {
+        self.stated_regularizer.is_some()
+    }
+
+    /// Keeps only the domain of g, or with `false` all of it again.
+    pub fn set_objective_aside(&mut self, is_aside: bool) {
+        if let Some(stated) = self.stated_regularizer.take() {
+            self.regularizer = stated;
+        }
+        if is_aside {
+            let domain = self.domain();
+            self.stated_regularizer = Some(std::mem::replace(&mut self.regularizer, domain));
+        }
+        self.evaluate_objective();
+    }
+
+    /// The sets in g.
+    pub fn domain(&self) -> Form {
+        let mut terms = self.regularizer.terms().iter();
+        let is_opaque = terms.any(|term| matches!(term.atom, Atom::Custom { .. }));
+        let weight = if is_opaque { DOMAIN_WEIGHT } else { 0.0 };
+        self.regularizer
+            .scaled(weight)
+            .unwrap_or_else(|_| self.regularizer.clone())
     }
 
     /// Whether the loss measures residuals, so that zero is the least it can be.
     pub fn is_fit(&self) -> bool {
-        self.plain_loss.terms().iter().all(|term| {
-            !matches!(
-                term.atom,
-                Atom::Linear(_)
-                    | Atom::Max {
-                        absolute: false,
-                        ..
-                    }
-            )
-        })
+        !self
+            .stated_loss
+            .terms()
+            .iter()
+            .any(|term| is_signed(&term.atom))
+    }
+
+    /// Whether what is minimized is known never to be negative.
+    pub fn is_nonnegative(&self) -> bool {
+        let mut terms = self.loss.terms().iter().chain(self.regularizer.terms());
+        !terms.any(|term| is_signed(&term.atom) || matches!(term.atom, Atom::Custom { .. }))
+    }
+
+    /// Whether that is zero to its rounding, so that no point can be better.
+    pub fn is_least(&self) -> bool {
+        let noise = self
+            .rounding
+            .as_ref()
+            .map_or(0.0, |rounding| rounding.objective);
+        self.size.whole <= noise && self.is_nonnegative()
+    }
+
+    /// Drops what was learnt of noise and refusals, once the run has moved on.
+    pub fn forget_troubles(&mut self) {
+        self.measured_noise.clear();
+        self.maps.refusal = None;
     }
 
     /// Replaces h, as after a change of the penalty.
     pub fn set_loss(&mut self, loss: Form) {
-        (self.loss, self.measured_noise) = (loss, 0.0);
+        self.loss = loss;
         self.version += 1;
         if let Some(mut rounding) = self.rounding.take() {
             rounding.weigh(self);
@@ -144,11 +209,10 @@ impl<'p> Iterate<'p> {
     }
 
     pub fn estimate_rounding(&mut self) -> &Rounding {
-        let rounding = self.rounding.take().unwrap_or_else(|| {
-            let mut rounding = Rounding::estimate(self, &self.x);
-            rounding.value = rounding.value.max(self.measured_noise);
-            rounding
-        });
+        let rounding = self
+            .rounding
+            .take()
+            .unwrap_or_else(|| Rounding::estimate(self));
         self.rounding.insert(rounding)
     }
 
@@ -156,17 +220,12 @@ impl<'p> Iterate<'p> {
     pub fn noise(&self) -> f64 {
         self.rounding
             .as_ref()
-            .map_or(0.0, |rounding| rounding.value)
+            .map_or(0.0, |rounding| rounding.objective + rounding.penalty)
     }
 
     /// Whether f is too coarse to show this predicted change.
     pub fn hides(&self, model_value: f64) -> bool {
         self.rounding.is_some() && -model_value <= VISIBLE * self.noise()
-    }
-
-    pub fn set_bottom(&mut self, slope: f64) {
-        let size = self.loss.value(&self.c).abs() + self.regularizer.value(&self.x).abs() + slope;
-        self.bottomless = -BOTTOMLESS * if size > 0.0 { size } else { 1.0 };
     }
 
     pub fn ball(&self, norm: Norm, radius: f64) -> TrustBall<'_> {
@@ -186,6 +245,14 @@ impl<'p> Iterate<'p> {
         subproblem
     }
 
+    /// Has a Jacobian by finite differences made afresh before its next use.
+    pub fn doubt_jacobian(&mut self) {
+        if self.maps.forget_steps() {
+            self.jacobian_at = JacobianAt::Elsewhere;
+            self.version += 1;
+        }
+    }
+
     /// Brings the current point's Jacobian back. Fails only if the map has changed its mind.
     pub fn restore_jacobian(&mut self) -> bool {
         if self.jacobian_at != JacobianAt::Current {
@@ -201,8 +268,9 @@ impl<'p> Iterate<'p> {
         self.jacobian_at == JacobianAt::Current
     }
 
-    /// Moves to the differentiated trial point. The old point becomes the trial point.
-    pub fn accept(&mut self) {
+    /// Moves to the differentiated trial point. The old point becomes the trial point. Returns the
+    /// largest change of a column of J, as a share of that column.
+    pub fn accept(&mut self) -> f64 {
         debug_assert!(self.jacobian_at == JacobianAt::Trial);
         std::mem::swap(&mut self.x, &mut self.trial.x);
         std::mem::swap(&mut self.c, &mut self.trial.c);
@@ -210,12 +278,15 @@ impl<'p> Iterate<'p> {
         self.revision += 1;
         self.version += 1;
         self.rounding = None;
+        self.steps += 1;
         self.evaluate_objective();
+        let drift = self.drift.follow(&self.jacobian);
+        self.seems_affine &= drift <= AFFINE_DRIFT;
+        drift
     }
 
-    /// Δf(x; d).
-    pub fn delta(&mut self, direction: &[f64]) -> f64 {
-        self.jacobian.apply(direction, &mut self.trial.image);
-        self.loss.change(&self.c, &self.trial.image) + self.regularizer.change(&self.x, direction)
+    /// Δf(x; d), given the `image` J·d.
+    pub fn delta(&self, direction: &[f64], image: &[f64]) -> f64 {
+        self.loss.change(&self.c, image) + self.regularizer.change(&self.x, direction)
     }
 }

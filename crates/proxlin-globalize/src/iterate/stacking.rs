@@ -36,7 +36,7 @@ impl LinearOperator for Stacked {
 }
 
 /// Calls `visit(row, column, value)` for the stored entries of the stack, row by row.
-fn for_each_entry(parts: &[Jacobian], mut visit: impl FnMut(usize, usize, f64)) {
+pub(crate) fn for_each_entry(parts: &[Jacobian], mut visit: impl FnMut(usize, usize, f64)) {
     let mut first = 0;
     for part in parts {
         match part {

@@ -1,8 +1,9 @@
 //! The trial point, and how f changes on the way to it.
 
-use super::{Iterate, JacobianAt};
+use super::{Iterate, JacobianAt, UNIT, row_reach};
 use proxlin_core::Region;
 use proxlin_core::kernels::{all_finite, for_each_chunk, zeros};
+use proxlin_subproblem::Step;
 
 pub(crate) struct Trial {
     pub x: Vec<f64>,
@@ -28,64 +29,106 @@ impl Trial {
 
 impl Iterate<'_> {
     /// Makes x + t·d the trial point, and returns the change in f.
-    pub fn try_step(&mut self, direction: &[f64], t: f64) -> f64 {
-        if self.jacobian_at == JacobianAt::Trial {
-            self.jacobian_at = JacobianAt::Elsewhere;
+    pub fn try_step(&mut self, step: &Step, t: f64) -> f64 {
+        let trial = &mut self.trial;
+        (trial.step.iter_mut().zip(&step.direction)).for_each(|(step, d)| *step = t * d);
+        self.regularizer.advance(&self.x, &trial.step, &mut trial.x);
+        if self.regularizer.change(&self.x, &trial.step) == f64::INFINITY {
+            trial.x.fill(f64::NAN);
         }
-        self.trial.change = self
-            .change_at(direction, t)
-            .filter(|change| change.is_finite())
-            .unwrap_or(f64::INFINITY);
+        self.evaluate_trial(step, t);
         self.trial.change
+    }
+
+    /// Makes `point` the trial point, with all its digits. Returns the step there, with the
+    /// multipliers of the `last` one, if f is defined there.
+    pub fn try_point(&mut self, point: &[f64], last: &Step) -> Option<Step> {
+        let mut step = last.clone();
+        step.direction = point
+            .iter()
+            .zip(&self.x)
+            .map(|(to, from)| to - from)
+            .collect();
+        self.jacobian.apply(&step.direction, &mut step.image);
+        self.trial.x.copy_from_slice(point);
+        self.evaluate_trial(&step, 1.0);
+        (step.delta, step.model_value) = (self.trial.change, self.trial.change);
+        self.trial.change.is_finite().then_some(step)
     }
 
     /// Makes x + d the trial point unless that is worse than the present one by `margin` or more.
     /// Returns whether it did.
-    pub fn try_rival(&mut self, direction: &[f64], margin: f64) -> bool {
+    pub fn try_rival(&mut self, step: &Step, margin: f64) -> bool {
         let (x, c, change) = (
             self.trial.x.clone(),
             self.trial.c.clone(),
             self.trial.change,
         );
-        if self.try_step(direction, 1.0) - margin >= change {
+        if self.try_step(step, 1.0) - margin >= change {
             (self.trial.x, self.trial.c, self.trial.change) = (x, c, change);
             return false;
         }
         true
     }
 
-    fn change_at(&mut self, direction: &[f64], t: f64) -> Option<f64> {
-        self.trial
-            .step
-            .iter_mut()
-            .zip(direction)
-            .for_each(|(step, d)| *step = t * d);
-        let regularizer_change = self.regularizer.change(&self.x, &self.trial.step);
-        self.regularizer
-            .advance(&self.x, &self.trial.step, &mut self.trial.x);
+    fn evaluate_trial(&mut self, step: &Step, t: f64) {
+        if self.jacobian_at == JacobianAt::Trial {
+            self.jacobian_at = JacobianAt::Elsewhere;
+        }
+        self.trial.change = self
+            .change_at_trial(step, t)
+            .filter(|change| change.is_finite())
+            .unwrap_or(f64::INFINITY);
+    }
+
+    fn change_at_trial(&mut self, step: &Step, t: f64) -> Option<f64> {
+        let trial = &mut self.trial;
         // The projection only mends rounding, since the step is known to stay in the domain.
-        let inside = regularizer_change < f64::INFINITY
-            && all_finite(&self.trial.x)
-            && self.regularizer.project(&mut self.trial.x).is_ok();
-        if !inside || !self.maps.value(&self.trial.x, &mut self.trial.c) {
+        let inside = all_finite(&trial.x) && self.regularizer.project(&mut trial.x).is_ok();
+        if !inside || !self.maps.value(&trial.x, &mut trial.c) {
             return None;
         }
-        self.trial
-            .step
-            .iter_mut()
-            .zip(self.trial.x.iter().zip(&self.x))
+        (trial.step.iter_mut().zip(trial.x.iter().zip(&self.x)))
             .for_each(|(step, (to, from))| *step = to - from);
-        let (to, from) = (&self.trial.c, &self.c);
-        for_each_chunk(&mut self.trial.image, |rows, image| {
-            image
-                .iter_mut()
-                .zip(to[rows.clone()].iter().zip(&from[rows]))
-                .for_each(|(change, (to, from))| *change = to - from);
+        let (to, from) = (&trial.c, &self.c);
+        for_each_chunk(&mut trial.image, |rows, image| {
+            let rows = to[rows.clone()]
+                .iter()
+                .zip(&from[rows.clone()])
+                .zip(&step.image[rows]);
+            for (change, ((to, from), rate)) in image.iter_mut().zip(rows) {
+                // Where the two differ by the rounding of the row's value, J·d has the finer digits.
+                let (seen, predicted) = (to - from, t * rate);
+                let is_lost = (seen - predicted).abs() <= UNIT * from.abs().min(to.abs());
+                *change = if is_lost { predicted } else { seen };
+            }
         });
         Some(
-            self.loss.change(&self.c, &self.trial.image)
-                + self.regularizer.change(&self.x, &self.trial.step),
+            self.loss.change(&self.c, &trial.image) + self.regularizer.change(&self.x, &trial.step),
         )
+    }
+
+    /// After a trial of x + t·d that was defined, takes the change of each row from J·d where it
+    /// agrees with that to the rounding at both points. Returns whether all rows do, as they must
+    /// where c is affine.
+    pub fn smooth_trial(&mut self, step: &Step, t: f64) -> bool {
+        let sizes: Vec<f64> = self
+            .x
+            .iter()
+            .zip(&self.trial.x)
+            .map(|(from, to)| from.abs() + to.abs())
+            .collect();
+        let reach = row_reach(&self.jacobian, &sizes);
+        let mut is_affine = true;
+        for (i, change) in self.trial.image.iter_mut().enumerate() {
+            let error = UNIT * (reach[i] + self.c[i].abs() + self.trial.c[i].abs());
+            if (*change - t * step.image[i]).abs() <= error {
+                *change = t * step.image[i];
+            } else {
+                is_affine = false;
+            }
+        }
+        is_affine
     }
 
     /// Evaluates the Jacobian at the trial point, in place of the current one.
@@ -106,13 +149,9 @@ impl Iterate<'_> {
 
     /// Δf(x′; μ·d) at the differentiated trial point x′.
     pub fn delta_at_trial(&mut self, direction: &[f64], mu: f64) -> f64 {
-        self.trial
-            .step
-            .iter_mut()
-            .zip(direction)
-            .for_each(|(step, d)| *step = mu * d);
-        self.jacobian.apply(&self.trial.step, &mut self.trial.image);
-        self.loss.change(&self.trial.c, &self.trial.image)
-            + self.regularizer.change(&self.trial.x, &self.trial.step)
+        let trial = &mut self.trial;
+        (trial.step.iter_mut().zip(direction)).for_each(|(step, d)| *step = mu * d);
+        self.jacobian.apply(&trial.step, &mut trial.image);
+        self.loss.change(&trial.c, &trial.image) + self.regularizer.change(&trial.x, &trial.step)
     }
 }

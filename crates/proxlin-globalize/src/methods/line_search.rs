@@ -2,14 +2,20 @@
 //! of t), and their use with a caller's own direction.
 
 use super::TrustRegion;
-use crate::iterate::Iterate;
+use crate::iterate::{Iterate, OUT_OF_RANGE};
 use crate::run::Run;
 use crate::{Error, Status};
 use proxlin_core::Problem;
+use proxlin_core::kernels::max_abs;
+use proxlin_subproblem::{Norm, Step};
 use std::convert::Infallible;
 
 /// Below this ratio a unit step is worth a second-order correction.
 const GOOD_RATIO: f64 = 0.75;
+/// Far along a line, the errors in its direction tell. A new direction with a larger limit is better.
+const LONGEST_DOUBLING: f64 = 1024.0;
+/// A search that fails has tried all shorter steps, so the next direction must differ by much.
+const AFTER_FAILURE: f64 = 1e-3;
 
 /// The result of a line search along a direction d.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,11 +35,11 @@ pub enum LineStep {
 /// The function f along x + t·d.
 pub(super) struct Ray<'a, 'p> {
     iterate: &'a mut Iterate<'p>,
-    direction: &'a [f64],
-    /// Δf(x; d).
-    pub delta: f64,
+    pub step: &'a Step,
     /// How much of a change in f may be rounding.
     noise: f64,
+    /// The t at which doubling stops.
+    pub longest: f64,
     /// The t whose point is the iterate's trial point.
     tried: f64,
 }
@@ -41,7 +47,7 @@ pub(super) struct Ray<'a, 'p> {
 impl Ray<'_, '_> {
     fn try_at(&mut self, t: f64) {
         if t != self.tried {
-            self.iterate.try_step(self.direction, t);
+            self.iterate.try_step(self.step, t);
             self.tried = t;
         }
     }
@@ -49,7 +55,7 @@ impl Ray<'_, '_> {
     /// f(x + t·d) ≤ f(x) + σ₁·t·Δf(x; d).
     pub fn decreases(&mut self, t: f64, sigma1: f64) -> bool {
         self.try_at(t);
-        self.iterate.trial.change - self.noise <= sigma1 * t * self.delta
+        self.iterate.trial.change - self.noise <= sigma1 * t * self.step.delta
     }
 
     /// Whether c has a finite Jacobian at x + t·d.
@@ -60,7 +66,7 @@ impl Ray<'_, '_> {
 
     /// Δf(x + t·d; μ·d) / μ at the last differentiated t.
     pub fn slope(&mut self, mu: f64) -> f64 {
-        (self.iterate.delta_at_trial(self.direction, mu) + self.noise) / mu
+        (self.iterate.delta_at_trial(&self.step.direction, mu) + self.noise) / mu
     }
 
     /// Whether x + t·d is x, in floating point.
@@ -70,13 +76,14 @@ impl Ray<'_, '_> {
                 .iterate
                 .x
                 .iter()
-                .zip(self.direction)
+                .zip(&self.step.direction)
                 .all(|(x, d)| x + t * d == *x)
     }
 
-    /// Whether the last point tried proves that f falls without end.
+    /// Whether f has kept falling until it, or the point, is out of range.
     pub fn has_diverged(&self) -> bool {
-        self.iterate.trial.change <= self.iterate.bottomless
+        let trial = &self.iterate.trial;
+        trial.change < -OUT_OF_RANGE || max_abs(&trial.x) > OUT_OF_RANGE
     }
 }
 
@@ -89,11 +96,16 @@ pub(super) trait LineSearch {
 }
 
 fn ray<'a, 'p>(run: &'a mut Run<'p>, tried: f64) -> Ray<'a, 'p> {
+    let longest = if run.is_plain() {
+        f64::INFINITY
+    } else {
+        LONGEST_DOUBLING
+    };
     let (iterate, step, noise) = run.line();
     Ray {
         iterate,
-        direction: &step.direction,
-        delta: step.delta,
+        step,
+        longest,
         noise,
         tried,
     }
@@ -119,6 +131,9 @@ pub(super) fn iterate(search: &impl LineSearch, run: &mut Run<'_>) -> Result<Inf
         // The theory needs bounded directions; a bound that follows the steps also keeps t near 1.
         let (radius, length) = (run.radius(), run.step_norm());
         match outcome {
+            LineStep::DecreaseOnly(t) if run.is_plain() => {
+                run.reject(ratio, t.min(0.5) * length)?
+            }
             LineStep::Found(t) | LineStep::DecreaseOnly(t) => {
                 let next = match t {
                     1.0 => TrustRegion::default().next_radius(radius, length, ratio),
@@ -127,8 +142,8 @@ pub(super) fn iterate(search: &impl LineSearch, run: &mut Run<'_>) -> Result<Inf
                 };
                 run.accept(t, ratio, next)?;
             }
-            LineStep::Unbounded => run.accept_divergence(ratio)?,
-            LineStep::Failed => run.reject(ratio, 1e-3 * length)?,
+            LineStep::Unbounded => run.reject_endless_line(ratio)?,
+            LineStep::Failed => run.reject(ratio, AFTER_FAILURE * length)?,
         }
     }
 }
@@ -154,15 +169,17 @@ pub(super) fn search_alone(
         )
         .into());
     }
-    let delta = iterate.delta(direction);
-    if !(delta < 0.0 && delta.is_finite()) {
-        return Err(Error::NotDescent { delta });
+    let mut step = Step::zero(&iterate.subproblem(Norm::Infinity, 1.0));
+    step.direction.copy_from_slice(direction);
+    iterate.jacobian.apply(direction, &mut step.image);
+    step.delta = iterate.delta(direction, &step.image);
+    if !(step.delta < 0.0 && step.delta.is_finite()) {
+        return Err(Error::NotDescent { delta: step.delta });
     }
-    iterate.set_bottom(-delta);
     Ok(search.step_length(&mut Ray {
         iterate: &mut iterate,
-        direction,
-        delta,
+        step: &step,
+        longest: f64::INFINITY,
         noise: 0.0,
         tried: f64::NAN,
     }))

@@ -46,7 +46,8 @@ impl TrustRegion {
     }
 
     /// Sets 0 < γ₁ ≤ γ₂ < 1 ≤ γ₃. The radius shrinks by a factor between γ₁ and γ₂, and grows by
-    /// at most γ₃. The defaults are 0.001, 0.5 and 2.
+    /// at most γ₃, or with [`Settings::corrections`](crate::Settings::corrections) by more where the
+    /// model is nearly exact. The defaults are 0.001, 0.5 and 2.
     pub fn radius_factors(self, gamma1: f64, gamma2: f64, gamma3: f64) -> Result<Self, Error> {
         Self {
             gamma: [gamma1, gamma2, gamma3],

@@ -88,7 +88,7 @@ impl WeakWolfe {
     }
 
     fn has_curvature(&self, ray: &mut Ray<'_, '_>) -> bool {
-        self.sigma2 * ray.delta <= ray.slope(self.mu)
+        self.sigma2 * ray.step.delta <= ray.slope(self.mu)
     }
 }
 
@@ -107,6 +107,8 @@ impl LineSearch for WeakWolfe {
                 t = 0.5 * (alpha + beta);
             } else if ray.has_diverged() {
                 return LineStep::Unbounded;
+            } else if t >= ray.longest {
+                return LineStep::DecreaseOnly(t);
             } else {
                 t *= 2.0;
             }

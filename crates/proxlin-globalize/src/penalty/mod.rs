@@ -1,8 +1,11 @@
 //! The exact penalty ρ·Σ wᵢ·dist(cᵢ, [lowerᵢ, upperᵢ]) that stands for the constraints.
 
+mod feasibility;
 mod steering;
+mod weights;
 
-use crate::iterate::{Iterate, row_reach};
+use crate::iterate::Iterate;
+use feasibility::Feasibility;
 use proxlin_core::form::{Atom, Form, Plq};
 use proxlin_core::kernels::{clamp, for_each_chunk, lane_sum, zeros};
 use proxlin_core::{Error, Problem};
@@ -10,6 +13,8 @@ use std::ops::Range;
 
 /// Past this multiple of its first value, ρ hides the objective in the rounding of the penalty.
 const GREATEST_RISE: f64 = 1e24;
+/// The weight under which a run was stuck outside the constraints was far too low.
+const RISE_AFTER_SEEKING: f64 = 100.0;
 
 pub(crate) struct Penalty {
     /// The constraints' rows of c.
@@ -21,11 +26,21 @@ pub(crate) struct Penalty {
     rho: f64,
     first_rho: f64,
     reductions: usize,
-    has_outweighed: bool,
+    /// Times that the weights were chosen afresh.
+    recalibrations: usize,
+    /// The steps that had been taken at the last of those.
+    recalibrated_at: Option<usize>,
+    /// The units of the variables that the weights are for, once that is no longer their scale.
+    balanced_units: Option<Vec<f64>>,
+    pub feasibility: Feasibility,
 }
 
 impl Penalty {
-    pub fn new(problem: &Problem<'_>, iterate: &Iterate<'_>) -> Result<Self, Error> {
+    pub fn new(
+        problem: &Problem<'_>,
+        iterate: &Iterate<'_>,
+        tolerance: f64,
+    ) -> Result<Self, Error> {
         let blocks = problem.constraint_blocks()?;
         let rows = iterate.maps.residual_rows()..iterate.c.len();
         Ok(Self {
@@ -43,7 +58,10 @@ impl Penalty {
             rho: 1.0,
             first_rho: 1.0,
             reductions: 0,
-            has_outweighed: false,
+            recalibrations: 0,
+            recalibrated_at: None,
+            balanced_units: None,
+            feasibility: Feasibility::new(tolerance),
             rows,
         })
     }
@@ -52,74 +70,42 @@ impl Penalty {
         self.rows.is_empty()
     }
 
-    /// Gives each constraint a slope of one over the variables' scale, and ρ the objective's slope.
-    pub fn calibrate(&mut self, iterate: &mut Iterate<'_>) {
-        let reach = row_reach(&iterate.jacobian, &iterate.scale);
-        let misses: Vec<f64> = self.misses(&iterate.c).collect();
-        for ((weight, reach), miss) in self
-            .weights
-            .iter_mut()
-            .zip(&reach[self.rows.clone()])
-            .zip(misses)
-        {
-            *weight = Some(1.0 / (reach + miss))
-                .filter(|weight| weight.is_normal())
-                .unwrap_or(1.0);
-        }
-        let slope = self.objective_slope(iterate);
-        self.rho = [slope, iterate.plain_loss.value(&iterate.c).abs()]
-            .into_iter()
-            .find(|size| size.is_normal())
-            .unwrap_or(1.0);
-        self.first_rho = self.rho;
-        self.install(iterate);
-    }
-
-    /// About how much the objective changes when the variables move by their scale.
-    pub fn objective_slope(&self, iterate: &Iterate<'_>) -> f64 {
-        let mut reach = row_reach(&iterate.jacobian, &iterate.scale);
-        reach
-            .iter_mut()
-            .zip(&iterate.c)
-            .for_each(|(reach, c)| *reach = reach.copysign(*c));
-        let regularizer = (0..iterate.x.len())
-            .map(|j| iterate.regularizer.scalar(j).slopes(iterate.x[j]))
-            .zip(&iterate.scale);
-        let regularizer: f64 = regularizer
-            .map(|((left, right), scale)| scale * left.abs().min(right.abs()))
-            .filter(|slope| slope.is_finite())
-            .sum();
-        iterate
-            .plain_loss
-            .directional_derivative(&iterate.c, &reach)
-            .abs()
-            + regularizer
-    }
-
-    /// `base` plus the penalty.
-    fn added_to(&self, mut base: Form) -> Option<Form> {
-        let slopes = self.weights.iter().map(|weight| self.rho * weight);
-        let pieces = slopes
-            .enumerate()
-            .map(|(k, slope)| Plq::kink(-slope, slope).flat_on(self.lower[k], self.upper[k]));
+    /// `base` plus each constraint's violation, at the `price` of its row.
+    fn added_to(&self, mut base: Form, price: impl Fn(usize) -> f64) -> Option<Form> {
+        let slopes = self.rows.clone().map(price).enumerate();
+        let pieces =
+            slopes.map(|(k, slope)| Plq::kink(-slope, slope).flat_on(self.lower[k], self.upper[k]));
         base.push(self.rows.clone(), Atom::Each(pieces.collect()))
             .ok()
             .map(|()| base)
     }
 
+    fn price(&self, row: usize) -> f64 {
+        self.rho * self.weights[row - self.rows.start]
+    }
+
+    /// The h that is minimized, with these prices for the constraints' rows.
+    pub fn priced(&self, iterate: &Iterate<'_>, price: impl Fn(usize) -> f64) -> Option<Form> {
+        let base = match iterate.is_seeking_feasibility() {
+            true => Form::zero(self.rows.end),
+            false => iterate.stated_loss.clone(),
+        };
+        self.added_to(base, price)
+    }
+
     fn install(&self, iterate: &mut Iterate<'_>) -> bool {
-        self.added_to(iterate.plain_loss.clone())
+        self.priced(iterate, |row| self.price(row))
             .map(|loss| iterate.set_loss(loss))
             .is_some()
     }
 
     /// The penalty with no objective.
-    pub fn alone(&self) -> Option<Form> {
-        self.added_to(Form::zero(self.rows.end))
+    fn alone(&self) -> Option<Form> {
+        self.added_to(Form::zero(self.rows.end), |row| self.price(row))
     }
 
     /// Multiplies ρ by `factor`, unless it is as large as it can usefully be.
-    pub fn rescale(&mut self, factor: f64, iterate: &mut Iterate<'_>) -> bool {
+    fn rescale(&mut self, factor: f64, iterate: &mut Iterate<'_>) -> bool {
         if self.rho * factor > (GREATEST_RISE * self.first_rho).min(1e150) {
             return false;
         }
@@ -127,14 +113,26 @@ impl Penalty {
         self.install(iterate)
     }
 
-    /// ρ as a multiple of its first value.
-    pub fn rise(&self) -> f64 {
-        self.rho / self.first_rho
+    /// Leaves the violation as the only thing to minimize. Far out on a ray everything is large, so
+    /// that a share of a constraint's size says nothing: `is_on_ray` ends that tolerance.
+    pub fn set_objective_aside(&mut self, iterate: &mut Iterate<'_>, is_on_ray: bool) {
+        self.feasibility.tolerance *= f64::from(!is_on_ray);
+        iterate.set_objective_aside(true);
+        if self.can_recalibrate(iterate) && iterate.seems_affine {
+            self.recalibrate(iterate);
+        }
+        self.install(iterate);
     }
 
-    /// The size of the penalty function, which tolerances are a share of.
-    pub fn merit_size(&self, iterate: &Iterate<'_>) -> f64 {
-        iterate.size + self.rho * self.violation(&iterate.c, None)
+    /// Brings the objective back, under a weight that keeps closer to the constraints.
+    pub fn resume_objective(&mut self, iterate: &mut Iterate<'_>) -> bool {
+        iterate.set_objective_aside(false);
+        self.install(iterate) && self.rescale(RISE_AFTER_SEEKING, iterate)
+    }
+
+    /// The penalty at the iterate.
+    pub fn value(&self, iterate: &Iterate<'_>) -> f64 {
+        self.rho * self.violation(&iterate.c, None)
     }
 
     /// The rounding level of the weighted violation.
@@ -146,23 +144,8 @@ impl Penalty {
         self.misses(c).fold(0.0, f64::max)
     }
 
-    pub fn is_feasible(&self, iterate: &mut Iterate<'_>, tolerance: f64) -> bool {
-        if self.misses(&iterate.c).all(|miss| miss == 0.0) {
-            return true;
-        }
-        let reach = row_reach(&iterate.jacobian, &iterate.scale);
-        let misses: Vec<f64> = self.misses(&iterate.c).collect();
-        let errors = &iterate.estimate_rounding().errors;
-        let allowed = |row: usize| 4.0 * errors[row].abs() + tolerance * reach[row].min(1.0);
-        (misses.into_iter().zip(self.rows.clone())).all(|(miss, row)| miss <= allowed(row))
-    }
-
-    pub fn rho(&self) -> f64 {
-        self.rho
-    }
-
     /// The least ρ for which the penalty is exact at these multipliers.
-    pub fn needed_rho(&self, multipliers: &[f64]) -> f64 {
+    fn needed_rho(&self, multipliers: &[f64]) -> f64 {
         multipliers[self.rows.clone()]
             .iter()
             .zip(&self.weights)
@@ -171,6 +154,18 @@ impl Penalty {
 
     fn miss(&self, k: usize, value: f64) -> f64 {
         (value - clamp(value, self.lower[k], self.upper[k])).abs()
+    }
+
+    /// Whether the constraint in this `row` of c has a bound on the side that `change` moves it to.
+    pub fn is_closed(&self, row: usize, change: f64) -> bool {
+        let k = row - self.rows.start;
+        change != 0.0
+            && if change > 0.0 {
+                self.upper[k]
+            } else {
+                self.lower[k]
+            }
+            .is_finite()
     }
 
     /// The violation of each constraint, for all rows `c`.

@@ -6,7 +6,7 @@ use super::Penalty;
 use crate::direction::{Direction, Target};
 use crate::iterate::Iterate;
 use crate::subproblems::Subproblems;
-use proxlin_subproblem::{Norm, Step};
+use proxlin_subproblem::Step;
 
 const FAIR_SHARE: f64 = 0.1;
 const RISE: f64 = 10.0;
@@ -24,7 +24,7 @@ impl Penalty {
         iterate: &mut Iterate<'_>,
         subproblems: &mut Subproblems<'_>,
     ) {
-        if self.is_empty() {
+        if self.is_empty() || iterate.is_seeking_feasibility() {
             return;
         }
         let now = self.violation(&iterate.c, None);
@@ -32,10 +32,11 @@ impl Penalty {
             NEGLIGIBLE * (now + direction.length(iterate).min(1.0)) + self.noise(iterate);
         let mut goal = negligible;
         if self.left_by(&direction.step, iterate) > negligible {
-            let (norm, radius) = (subproblems.norm, direction.backend_radius(subproblems));
-            let reachable = self
-                .least_violation(iterate, subproblems, norm, radius)
-                .map_or(now, |step| self.violation(&iterate.c, Some(&step.image)));
+            let radius = direction.backend_radius(subproblems);
+            let reachable = self.alone().map_or(now, |penalty| {
+                let step = subproblems.least_violation(iterate, &penalty, radius);
+                self.violation(&iterate.c, Some(&step.image))
+            });
             if reachable > negligible {
                 goal += now - FAIR_SHARE * (now - reachable).max(0.0);
             }
@@ -51,11 +52,16 @@ impl Penalty {
                 }
                 return;
             }
-            if !self.raise(iterate) {
+            if !self.rescale(RISE, iterate) {
                 return;
             }
             direction.solve_convex(iterate, subproblems, Target::Step);
         }
+    }
+
+    /// Fails if ρ is as large as it can usefully be.
+    pub fn raise(&mut self, iterate: &mut Iterate<'_>) -> bool {
+        !self.is_empty() && self.rescale(RISE, iterate)
     }
 
     /// The violation after a step. What it leaves within its duality gap says nothing about ρ.
@@ -79,51 +85,5 @@ impl Penalty {
             self.rescale(1.0 / RISE, iterate);
         }
         is_excessive
-    }
-
-    /// Whether the penalty's share of the stopping `threshold` could hide the objective, and the
-    /// multipliers do not need it.
-    pub fn masks_objective(
-        &self,
-        iterate: &Iterate<'_>,
-        step: &Step,
-        tolerance: f64,
-        threshold: f64,
-    ) -> bool {
-        let own = tolerance.max(1e-10) * (iterate.size + self.objective_slope(iterate));
-        own > 0.0
-            && threshold > 10.0 * own
-            && self.rho > RISE * RISE * self.needed_rho(&step.multipliers)
-            && self.reductions < 2 * MOST_REDUCTIONS
-    }
-
-    /// Lowers ρ towards what the multipliers need.
-    pub fn lower(&mut self, iterate: &mut Iterate<'_>, step: &Step) {
-        self.reductions += 1;
-        self.rescale(
-            (RISE * self.needed_rho(&step.multipliers) / self.rho).max(1e-4),
-            iterate,
-        );
-    }
-
-    /// Raises ρ far above the objective, once in a run. Returns whether it did.
-    pub fn outweigh_objective(&mut self, iterate: &mut Iterate<'_>) -> bool {
-        !std::mem::replace(&mut self.has_outweighed, true) && self.rescale(1e8, iterate)
-    }
-
-    /// Fails if ρ is as large as it can usefully be.
-    pub fn raise(&mut self, iterate: &mut Iterate<'_>) -> bool {
-        self.rescale(RISE, iterate)
-    }
-
-    /// The step that minimizes the model of the penalty alone.
-    pub fn least_violation(
-        &self,
-        iterate: &Iterate<'_>,
-        subproblems: &mut Subproblems<'_>,
-        norm: Norm,
-        radius: f64,
-    ) -> Option<Step> {
-        subproblems.least_violation(iterate, &self.alone()?, norm, radius)
     }
 }

@@ -1,86 +1,127 @@
-//! What `converged` proves.
+//! What the multipliers prove.
 //!
-//! The stationarity measure is the most that Δf(x; d) can fall when each variable moves by up to
-//! its scale. That ball is fixed, so a collapsed trust region proves nothing. The measure is
-//! bounded from the multipliers alone, by weak duality.
+//! By weak duality, any multipliers bound from above how far Δf(x; d) can fall in any ball. The
+//! stationarity measure is that fall in a ball which does not shrink with the trust region.
 
-use crate::direction::Direction;
-use crate::iterate::Iterate;
-use crate::subproblems::Subproblems;
+use crate::iterate::{Iterate, UNIT, column_reach};
+use crate::penalty::Penalty;
 use proxlin_core::SymmetricMatrix;
+use proxlin_core::kernels::{all_finite, lane_sum};
 use proxlin_subproblem::{Norm, Step};
 
-#[derive(Default)]
+/// Δf(x; d) ≥ `slopes`·d − `gap`, plus the separable change of g.
+#[derive(Clone)]
 pub(crate) struct Certificate {
-    /// The version of the iterate that the rest is about.
-    version: u64,
-    /// The best proved bound on the stationarity measure, and the least part of a bound that
-    /// rounding in the slopes does not explain.
-    bounds: Option<(f64, f64)>,
-    /// Whether the measure's own subproblem has been solved.
-    is_measured: bool,
+    gap: f64,
+    slopes: Vec<f64>,
+    /// For each variable, the sum of the absolute values of the objective's terms in its slope.
+    pulls: Vec<f64>,
+    /// How much of each slope may be rounding.
+    errors: Vec<f64>,
+    /// How much of the objective the constraints' rounding hides.
+    pub constraint_noise: f64,
 }
 
 impl Certificate {
-    /// The best bound on the measure at this iterate.
-    pub fn bound(&self, iterate: &Iterate<'_>) -> Option<f64> {
-        let bounds = self.bounds.filter(|_| self.version == iterate.version);
-        bounds.map(|(bound, _)| bound)
-    }
-
-    /// A bound on the measure from the multipliers at hand, less what the rounding of the slopes
-    /// explains. If that is above `enough`, the measure's own subproblem gives better multipliers,
-    /// where there are `subproblems` to solve it.
-    pub fn prove(
-        &mut self,
+    /// What the multipliers of `step` prove, where c is `settled`.
+    pub fn new(
         iterate: &Iterate<'_>,
-        direction: &mut Direction,
-        subproblems: Option<&mut Subproblems<'_>>,
-        enough: f64,
-    ) -> f64 {
-        if self.version != iterate.version {
-            *self = Self {
-                version: iterate.version,
-                ..Self::default()
-            };
-        }
-        let hessian = direction.curvature.matrix();
-        let mut bound = match self.bounds {
-            Some((_, known)) if known <= enough => known,
-            _ => self.take_in(iterate, &mut direction.step, hessian, enough),
-        };
-        if let Some(subproblems) = subproblems.filter(|_| bound > enough && !self.is_measured) {
-            let mut step = direction.step.clone();
-            subproblems.measure(
-                iterate.subproblem(Norm::Infinity, 1.0),
-                0.01 * enough,
-                &mut step,
-            );
-            bound = self.take_in(iterate, &mut step, hessian, enough);
-            self.is_measured = true;
-        }
-        bound
-    }
-
-    fn take_in(
-        &mut self,
-        iterate: &Iterate<'_>,
+        penalty: &Penalty,
+        settled: Option<&[f64]>,
         step: &mut Step,
-        hessian: Option<&SymmetricMatrix>,
-        enough: f64,
+    ) -> Self {
+        let mut model = iterate.subproblem(Norm::Infinity, 1.0);
+        model.residuals = settled.unwrap_or(&iterate.c);
+        let (gap, slopes) = model.minorant(step);
+        let slopes = slopes.to_vec();
+        let reach = |y: &[f64]| column_reach(&iterate.jacobian, y, &iterate.scale);
+        let (pulls, holds) = if penalty.is_empty() {
+            (reach(&step.multipliers), vec![0.0; slopes.len()])
+        } else {
+            let (mut own, mut constraints) = (step.multipliers.clone(), step.multipliers.clone());
+            own[penalty.rows.clone()].fill(0.0);
+            constraints[..penalty.rows.start].fill(0.0);
+            (reach(&own), reach(&constraints))
+        };
+        let accuracies = iterate.maps.column_errors();
+        let errors = (0..slopes.len()).map(|j| accuracies[j] * (pulls[j] + holds[j]));
+        Self {
+            errors: errors
+                .map(|error| if error.is_finite() { error } else { 0.0 })
+                .collect(),
+            constraint_noise: penalty.priced_noise(iterate, &step.multipliers),
+            gap,
+            slopes,
+            pulls,
+        }
+    }
+
+    /// The bound on the fall if each variable moves by up to its `length`, and each slope is off
+    /// by up to its `error`. An error in one slope excuses no other.
+    fn fall(
+        &self,
+        iterate: &Iterate<'_>,
+        length: impl Fn(usize) -> f64,
+        error: impl Fn(usize) -> f64,
     ) -> f64 {
-        let measure = iterate.subproblem(Norm::Infinity, 1.0);
-        let bound = -measure.lower_bound(step);
-        let rounding = iterate.rounding.as_ref().filter(|_| bound > enough);
-        let errors =
-            rounding.map(|rounding| rounding.slope_errors(iterate, &step.multipliers, hessian));
-        // The subtraction has an error of its own.
-        let unexplained = errors.map_or(bound, |errors| {
-            bound * (1.0 + 4.0 * f64::EPSILON) - measure.slope_allowance(step, &errors)
+        let fall = |(j, &slope): (usize, &f64)| {
+            let (scalar, x, length, error) = (
+                iterate.regularizer.scalar(j),
+                iterate.x[j],
+                length(j),
+                error(j),
+            );
+            if scalar.pieces.is_empty() {
+                return length * ((slope + scalar.slope).abs() - error).max(0.0);
+            }
+            let forward = scalar.best_step(x, slope + error, 0.0, length);
+            let d = if forward > 0.0 {
+                forward
+            } else {
+                scalar.best_step(x, slope - error, 0.0, length).min(0.0)
+            };
+            -(slope * d + error * d.abs() + scalar.change(x, d))
+        };
+        let bound = self.gap + self.slopes.iter().enumerate().map(fall).sum::<f64>();
+        if bound.is_nan() || !all_finite(&self.slopes) {
+            f64::INFINITY
+        } else {
+            bound.max(0.0)
+        }
+    }
+
+    /// How much of the change over this step may come from the rounding of the slopes.
+    pub fn rounding_along(&self, direction: &[f64]) -> f64 {
+        lane_sum(&self.errors, direction, |error, d| error * d.abs())
+    }
+
+    /// The bound on the stationarity measure, with nothing excused.
+    pub fn measure(&self, iterate: &Iterate<'_>) -> f64 {
+        self.fall(iterate, |j| iterate.scale[j], |_| 0.0)
+    }
+
+    /// The bound for this ball, less what the rounding of the slopes explains.
+    pub fn within(&self, iterate: &Iterate<'_>, length: impl Fn(usize) -> f64) -> f64 {
+        self.fall(iterate, length, |j| self.errors[j])
+    }
+
+    /// The bound for the scale, less also what H makes of the last digit of x. A scale counts only
+    /// up to the length over which the variable changes f by its `size`, so that a distant origin
+    /// does not make the test harder.
+    pub fn nearby(
+        &self,
+        iterate: &Iterate<'_>,
+        size: f64,
+        hessian: Option<&SymmetricMatrix>,
+    ) -> f64 {
+        let mut errors = self.errors.clone();
+        hessian.inspect(|hessian| {
+            hessian.for_each_entry(|i, j, entry| errors[i] += UNIT * (entry * iterate.x[j]).abs())
         });
-        let (best, least) = self.bounds.unwrap_or((f64::INFINITY, f64::INFINITY));
-        self.bounds
-            .insert((best.min(bound.abs()), least.min(unexplained)))
-            .1
+        self.fall(
+            iterate,
+            |j| iterate.scale[j].min(size / self.pulls[j]),
+            |j| errors[j],
+        )
     }
 }

@@ -2,259 +2,190 @@
 
 mod certificate;
 mod decision;
-mod vanishing;
+mod progress;
+mod proof;
+mod ray;
 
-use crate::Settings;
 use crate::direction::Direction;
-use crate::iterate::Iterate;
+use crate::iterate::{Iterate, OUT_OF_RANGE};
 use crate::penalty::Penalty;
-use crate::scaling::Scaling;
 use crate::subproblems::Subproblems;
-use certificate::Certificate;
-pub(crate) use decision::{Action, Evidence, decide};
-use proxlin_subproblem::Norm;
-use vanishing::{VANISHING_STEPS, allow_for_vanishing, is_vanishing};
+use crate::{Settings, Stall};
+pub(crate) use certificate::Certificate;
+pub(crate) use decision::{Action, Challenge, Evidence, decide};
+use progress::{Progress, SHRINKING};
+pub(crate) use proof::Levels;
+use proof::Proof;
+use proxlin_core::kernels::max_abs;
+use ray::RaySearch;
 
 /// Below this share of f, or of the scale, a step may be near the end; the tests above it would
 /// only cost passes over J.
 const NEAR_THE_END: f64 = 1e-6;
+/// After so many rejections at one point, rounding may be their cause.
+const SUSPECT_REJECTIONS: usize = 2;
 /// No variable changes in a ball smaller than this.
 const SMALLEST_RADIUS: f64 = f64::EPSILON;
-/// Steps in a row that neither shrink nor change f visibly, before the run counts as stuck.
-const MOST_IDLE_STEPS: usize = 8;
-/// From this many rows and variables on, the last digits are not worth their steps.
-const LARGE_PROBLEM: usize = 10_000;
-/// Steps spent on refining points that are already certified.
-const MOST_REFINEMENTS: usize = 25;
-/// The growth of a variable past which its rounding is suspect.
-const RUNAWAY: f64 = 1e8;
+/// While steps shrink to this share or less, the next point is surely the better one to certify.
+const RACING: f64 = 0.25;
+/// Finite differences with a larger error show that c is noisy.
+const NOISY_DIFFERENCES: f64 = 1e-8;
 
 pub(crate) struct Termination<'p> {
     settings: &'p Settings,
-    pub certificate: Certificate,
-    /// The stationarity that counted as converged when evidence was last gathered.
-    pub threshold: f64,
-    first_objective: f64,
-    /// The size of f at the start, or of its first decrease.
-    first_size: f64,
-    idle_steps: usize,
-    refinements: usize,
-    vanishing_steps: usize,
+    pub progress: Progress,
+    pub proof: Proof<'p>,
+    pub rays: RaySearch,
+    /// Whether a search for a feasible point has ended with one.
+    pub was_feasible: bool,
 }
 
 impl<'p> Termination<'p> {
-    pub fn new(settings: &'p Settings, iterate: &Iterate<'_>, penalty: &Penalty) -> Self {
+    pub fn new(settings: &'p Settings, penalty: &Penalty) -> Self {
         Self {
             settings,
-            certificate: Certificate::default(),
-            threshold: 0.0,
-            first_objective: iterate.objective,
-            first_size: penalty.merit_size(iterate),
-            idle_steps: 0,
-            refinements: 0,
-            vanishing_steps: 0,
+            progress: Progress::default(),
+            proof: Proof::new(settings),
+            rays: RaySearch::default(),
+            was_feasible: penalty.is_empty(),
         }
     }
 
-    pub fn note_first_step(&mut self, change: f64) {
-        self.first_size = self.first_size.max(-change);
-    }
-
-    pub fn note_step(&mut self, length: f64, last_step: f64, in_noise: bool) {
-        self.idle_steps = if in_noise {
-            self.idle_steps + usize::from(length >= 0.75 * last_step)
-        } else {
-            0
-        };
-    }
-
-    pub fn note_refinement(&mut self) {
-        self.refinements += 1;
-    }
-
-    pub fn restart(&mut self) {
-        (self.idle_steps, self.refinements, self.vanishing_steps) = (0, 0, 0);
-    }
-
-    pub fn current_threshold(&self, iterate: &Iterate<'_>, penalty: &Penalty) -> f64 {
-        self.settings.tolerance * penalty.merit_size(iterate) + iterate.noise()
-    }
-
-    /// Whether f has fallen past any meaning, and whether x has run out of range.
-    pub fn divergence(
-        &self,
-        iterate: &Iterate<'_>,
-        scaling: &Scaling,
-        previous: f64,
-    ) -> (bool, bool) {
-        let fall = iterate.objective - self.first_objective;
-        let escaped = scaling.has_grown(&iterate.x, 1e100);
-        // Like −log x, an objective may fall too slowly to get far before x overflows.
-        let still_falling = iterate.objective < 0.0 && iterate.objective - previous < 1e-4 * fall;
-        (
-            fall <= iterate.bottomless || escaped && still_falling,
-            escaped,
-        )
-    }
-
+    /// The evidence on the direction just found, or `None` if the end is plainly far off.
     pub fn gather(
         &mut self,
         iterate: &mut Iterate<'_>,
         direction: &mut Direction,
         subproblems: &mut Subproblems<'_>,
-        penalty: &Penalty,
-        scaling: &Scaling,
-    ) -> Evidence {
+        penalty: &mut Penalty,
+    ) -> Option<Evidence> {
+        let mut evidence = Evidence {
+            is_seeking: iterate.is_seeking_feasibility(),
+            is_endless: self
+                .rays
+                .search(iterate, direction, subproblems, penalty, &self.progress),
+            is_out_of_range: max_abs(&iterate.x) > OUT_OF_RANGE,
+            is_stuck: self.progress.is_creeping(),
+            ..Evidence::default()
+        };
         let (predicted, length) = (-direction.step.model_value, direction.length(iterate));
         // By convexity the measure is at least this.
-        let least = predicted / length.max(1.0);
-        let (size, first) = (
-            penalty.merit_size(iterate),
-            (&scaling.first[..], self.first_size),
+        let (least, size) = (
+            predicted / length.max(1.0),
+            iterate.size.movable + penalty.value(iterate),
         );
-        let vanishes = is_vanishing(iterate, direction, first, size);
-        self.vanishing_steps = if vanishes {
-            self.vanishing_steps + 1
-        } else {
-            0
-        };
-        if least > NEAR_THE_END.max(self.settings.tolerance) * size
+        if evidence == Evidence::default()
+            && least > NEAR_THE_END.max(self.settings.tolerance) * size
             && length > NEAR_THE_END
-            && direction.limit.rejections < 2
-            && !vanishes
+            && direction.limit.rejections < SUSPECT_REJECTIONS
+            && !direction.is_in_noise(iterate)
         {
-            self.refinements = 0;
-            return Evidence::default();
+            return None;
+        }
+        if iterate.measured_noise.is_empty() && iterate.maps.jacobian_accuracy() > NOISY_DIFFERENCES
+        {
+            iterate.measure_noise();
         }
         iterate.estimate_rounding();
-        let is_stuck = self.is_stuck(iterate, direction);
-        if self.vanishing_steps > VANISHING_STEPS || is_stuck {
-            allow_for_vanishing(iterate, first);
+        evidence.is_stuck |= self.is_stuck(iterate, direction);
+        evidence.is_feasible = penalty.is_feasible(iterate);
+        evidence.was_feasible = self.was_feasible;
+        evidence.can_recalibrate = penalty.can_recalibrate(iterate);
+
+        let levels = self.proof.levels(iterate, penalty, evidence.is_feasible);
+        let is_long =
+            length > levels.step_tolerance && iterate.steps < self.settings.max_iterations;
+        let is_promising = least > self.settings.tolerance * size + iterate.noise()
+            || is_long && predicted > levels.worthwhile && !direction.is_in_noise(iterate)
+            || is_long && direction.limit.is_shrinking(length, RACING);
+        if !evidence.is_endless && (evidence.is_stuck || !is_promising) {
+            self.examine(
+                &mut evidence,
+                is_long,
+                iterate,
+                direction,
+                subproblems,
+                penalty,
+            );
         }
-        if is_stuck {
-            self.measure_rounding(iterate, direction, subproblems, penalty);
-        }
-        let threshold = self.current_threshold(iterate, penalty);
-        self.threshold = threshold;
-        let is_slow = direction.is_in_noise(iterate) && length >= 0.5 * direction.limit.last_step;
-        let thorough = (is_stuck || is_slow).then_some(subproblems);
-        let is_stationary = (least <= threshold || is_stuck)
-            && self
-                .certificate
-                .prove(iterate, direction, thorough, threshold)
-                <= threshold;
-        let is_feasible = (is_stationary || is_stuck)
-            && penalty.is_feasible(iterate, self.settings.feasibility_tolerance);
-        let is_candidate = is_stationary && is_feasible;
-        let is_useful = || match is_feasible {
-            true => self.is_worth_refining(iterate, direction),
-            false => {
-                penalty.violation(&iterate.c, Some(&direction.step.image))
-                    < 0.5 * penalty.violation(&iterate.c, None)
-            }
-        };
-        Evidence {
-            is_stuck,
-            is_stationary,
-            is_feasible,
-            is_masked: is_candidate
-                && !penalty.is_empty()
-                && penalty.masks_objective(
-                    iterate,
-                    &direction.step,
-                    self.settings.tolerance,
-                    threshold,
-                ),
-            is_swamped: is_candidate && self.is_swamped(iterate, penalty, scaling),
-            is_refinable: is_stationary
-                && !is_stuck
-                && self.refinements < MOST_REFINEMENTS
-                && is_useful(),
-            has_tried_outweighing: !self.settings.corrections,
-            ..Evidence::default()
-        }
+        Some(evidence)
     }
 
-    fn is_stuck(&self, iterate: &Iterate<'_>, direction: &Direction) -> bool {
-        let moves = iterate
-            .x
-            .iter()
-            .zip(&direction.step.direction)
-            .any(|(x, d)| x + d != *x);
-        let is_idle = self.idle_steps >= MOST_IDLE_STEPS
-            || direction.is_in_noise(iterate) && direction.limit.rejections > MOST_IDLE_STEPS;
-        !(direction.step.model_value < 0.0 && moves)
-            || direction.limit.radius < SMALLEST_RADIUS
-            || is_idle
-    }
-
-    /// Takes in the rounding that the first estimate cannot see.
-    fn measure_rounding(
+    /// Adds what the certificate says, and whether the step is worth taking all the same.
+    fn examine(
         &mut self,
+        evidence: &mut Evidence,
+        is_long: bool,
         iterate: &mut Iterate<'_>,
         direction: &mut Direction,
         subproblems: &mut Subproblems<'_>,
-        penalty: &Penalty,
+        penalty: &mut Penalty,
     ) {
-        let threshold = self.current_threshold(iterate, penalty);
-        if (self
-            .certificate
-            .prove(iterate, direction, Some(subproblems), threshold)
-            > threshold
-            || !penalty.is_feasible(iterate, self.settings.feasibility_tolerance))
-            && let Some(mut rounding) = iterate.rounding.take()
-        {
-            let (own, scale) = (iterate.x.clone(), iterate.scale.clone());
-            rounding.measure(iterate, &own);
-            // Near zero a variable's own size is too short a probe. Its scale may be so long that
-            // real changes of c look like noise.
-            let mut wider = rounding.clone();
-            wider.measure(iterate, &scale);
-            if wider.value <= 1e-10 * self.first_size {
-                rounding = wider;
-            }
-            iterate.measured_noise = rounding.value;
-            iterate.rounding = Some(rounding);
+        let is_shrinking = direction
+            .limit
+            .is_shrinking(direction.length(iterate), SHRINKING);
+        let is_slow = evidence.is_stuck || direction.is_in_noise(iterate) && !is_shrinking;
+        let thorough = is_slow.then_some(subproblems);
+        evidence.is_stationary =
+            self.proof
+                .prove(iterate, direction, thorough, penalty, evidence.is_feasible);
+        if evidence.is_stuck && !(evidence.is_stationary && evidence.is_feasible) {
+            iterate.measure_noise();
+            evidence.is_feasible = penalty.is_feasible(iterate);
+            evidence.is_stationary =
+                self.proof
+                    .prove(iterate, direction, None, penalty, evidence.is_feasible);
         }
+        // An affine constraint can be met to its last digit in one step.
+        let mends = (!evidence.is_feasible || iterate.seems_affine)
+            && penalty.is_mended_by(iterate, &direction.step);
+        if evidence.is_seeking
+            && !evidence.is_feasible
+            && (evidence.is_stuck || evidence.is_stationary && !mends)
+        {
+            penalty.feasibility.allow_for_crowding();
+            evidence.is_feasible = penalty.is_feasible(iterate);
+        }
+        evidence.is_masked =
+            evidence.is_stationary && self.proof.is_masked(iterate, penalty, evidence.is_feasible);
+        // The certificate bounds the error in f, which is the square of that in x.
+        let is_sound =
+            !direction.is_in_noise(iterate) && direction.limit.rejections <= SUSPECT_REJECTIONS;
+        let adds_digits =
+            (evidence.is_feasible || evidence.is_seeking) && is_long && (is_shrinking || is_sound);
+        evidence.is_refinable = (mends || adds_digits) && self.progress.can_refine();
     }
 
-    /// Whether a variable or the penalty has run so far that rounding now hides a good part of f.
-    /// Rounding then excuses nothing.
-    fn is_swamped(&self, iterate: &Iterate<'_>, penalty: &Penalty, scaling: &Scaling) -> bool {
-        let excused = self
-            .certificate
-            .bound(iterate)
-            .map_or(self.threshold, |bound| bound.max(self.threshold));
-        let visible = (10.0 * self.settings.tolerance).max(1e-4) * iterate.size;
-        // From a tiny start, a variable may well grow that much on its way to an exact fit.
-        excused > visible
-            && (penalty.rise() > 100.0 && visible > 0.0
-                || excused > 1e-10 * self.first_size && scaling.has_grown(&iterate.x, RUNAWAY))
+    fn is_stuck(&self, iterate: &Iterate<'_>, direction: &Direction) -> bool {
+        let (step, limit) = (&direction.step, &direction.limit);
+        let moves = iterate
+            .x
+            .iter()
+            .zip(&step.direction)
+            .any(|(x, d)| x + d != *x);
+        let rejections_in_noise = limit.rejections * usize::from(direction.is_in_noise(iterate));
+        !(step.model_value < 0.0 && moves)
+            || limit.radius < SMALLEST_RADIUS
+            || self.progress.is_idle(rejections_in_noise)
     }
 
-    /// The certificate bounds the error in f, which is the square of that in x.
-    fn is_worth_refining(&self, iterate: &Iterate<'_>, direction: &Direction) -> bool {
-        let (length, limit) = (direction.length(iterate), &direction.limit);
-        let is_shrinking = length < 0.8 * limit.last_step && limit.rejections == 0;
-        let is_large = iterate.x.len() + iterate.c.len() >= LARGE_PROBLEM;
-        length
-            > self
-                .settings
-                .step_tolerance
-                .unwrap_or(if is_large { 1e-5 } else { 1e-11 })
-            && self.vanishing_steps <= VANISHING_STEPS
-            && (is_shrinking || !direction.is_in_noise(iterate) && limit.rejections < 3)
-    }
-
-    pub fn is_violation_reducible(
+    /// Why a run with this evidence can go no further.
+    pub fn explain(
         &self,
-        iterate: &mut Iterate<'_>,
-        subproblems: &mut Subproblems<'_>,
-        penalty: &Penalty,
-    ) -> bool {
-        let allowed =
-            self.settings.tolerance * penalty.violation(&iterate.c, None) + penalty.noise(iterate);
-        let step = penalty.least_violation(iterate, subproblems, Norm::Infinity, 1.0);
-        step.is_none_or(|step| -step.lower_bound / penalty.rho() > allowed)
+        evidence: &Evidence,
+        iterate: &Iterate<'_>,
+        direction: &Direction,
+        subproblems: &Subproblems<'_>,
+    ) -> Stall {
+        let has_collapsed = direction.limit.radius < NEAR_THE_END;
+        match (subproblems.failure.clone(), iterate.maps.refusal.clone()) {
+            _ if evidence.is_out_of_range => Stall::Runaway,
+            (Some(message), _) => Stall::Backend(message),
+            (_, Some(reason)) if has_collapsed => Stall::Undefined(reason),
+            _ if evidence.is_seeking || evidence.is_masked => Stall::Penalty,
+            _ if has_collapsed => Stall::Mismatch,
+            _ if self.progress.is_creeping() => Stall::Creeping,
+            _ => Stall::Rounding,
+        }
     }
 }

@@ -1,0 +1,146 @@
+//! The size of f that tolerances are a share of. A constant, an outlier or any other part of f
+//! that no step can change must not count.
+
+use super::{Iterate, is_signed, row_reach};
+use proxlin_core::form::{Atom, Term};
+
+/// A quartile of this many rows is close enough.
+const SAMPLE: usize = 32;
+/// Ordinary noise leaves the mean of the rows' losses well within this multiple of their quartile.
+const SPREAD: f64 = 300.0;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Size {
+    /// The sum of the absolute values of the terms.
+    pub whole: f64,
+    /// The same, with each row of a fit counted only as far as a step can change it.
+    pub movable: f64,
+    /// The fit's loss if no row were far above most. Unlike the others, this depends on no
+    /// constant and no origin, but it may be zero.
+    pub typical: f64,
+}
+
+/// The lower quartile of an even sample of the values; +∞ if there are none.
+pub(crate) fn lower_quartile(len: usize, value: impl Fn(usize) -> Option<f64>) -> f64 {
+    let (mut sample, mut count) = ([0.0; SAMPLE], 0);
+    for value in (0..len)
+        .step_by(len.div_ceil(SAMPLE).max(1))
+        .filter_map(value)
+    {
+        sample[count] = value;
+        count += 1;
+    }
+    match count {
+        0 => f64::INFINITY,
+        _ => {
+            *sample[..count]
+                .select_nth_unstable_by(count / 4, f64::total_cmp)
+                .1
+        }
+    }
+}
+
+fn is_row_by_row(term: &Term) -> bool {
+    matches!(term.atom, Atom::Uniform(_) | Atom::Each(_))
+}
+
+impl Iterate<'_> {
+    pub fn evaluate_objective(&mut self) {
+        let regularizer = self
+            .stated_regularizer
+            .as_ref()
+            .unwrap_or(&self.regularizer)
+            .value(&self.x);
+        let (mut whole, mut rows, mut norms) = (regularizer.abs(), 0.0, 0.0);
+        self.objective = regularizer;
+        for term in self.stated_loss.terms() {
+            let value = term.atom.value(&term.entries.gather(&self.c));
+            self.objective += value;
+            whole += value.abs();
+            if is_row_by_row(term) {
+                rows += value;
+            } else if !is_signed(&term.atom) && !matches!(term.atom, Atom::Custom { .. }) {
+                norms += value;
+            }
+        }
+        self.size = Size::default();
+        if !self.is_seeking_feasibility() {
+            let typical = rows.min(self.typical_rows());
+            let is_uneven = typical < rows;
+            let movable = if is_uneven {
+                self.movable_size()
+            } else {
+                whole
+            };
+            self.size = Size {
+                whole,
+                movable,
+                typical: (typical + norms).min(movable),
+            };
+        }
+    }
+
+    /// The most that the rows under separable losses add up to, if none is an outlier.
+    fn typical_rows(&self) -> f64 {
+        let terms = || {
+            self.stated_loss
+                .terms()
+                .iter()
+                .filter(|term| is_row_by_row(term))
+        };
+        let count: usize = terms().map(|term| term.entries.len()).sum();
+        // The sample is taken in order, so one walk over the terms serves it.
+        let walk = std::cell::RefCell::new((terms().peekable(), 0));
+        let loss = |place: usize| {
+            let (terms, first) = &mut *walk.borrow_mut();
+            while let Some(term) = terms.next_if(|term| *first + term.entries.len() <= place) {
+                *first += term.entries.len();
+            }
+            let (term, k) = (terms.peek()?, place - *first);
+            Some(term.atom.piece(k)?.value(self.c[term.entries.get(k)]))
+        };
+        SPREAD * count.max(1) as f64 * lower_quartile(count, loss)
+    }
+
+    fn movable_size(&self) -> f64 {
+        let lengths: Vec<f64> = self
+            .scale
+            .iter()
+            .zip(&self.x)
+            .map(|(scale, x)| scale.max(x.abs()))
+            .collect();
+        let reach = row_reach(&self.jacobian, &lengths);
+        let movable = |term: &Term| {
+            if !is_row_by_row(term) {
+                return term.atom.value(&term.entries.gather(&self.c)).abs();
+            }
+            let rows = term.entries.iter().enumerate();
+            let pieces = rows.filter_map(|(k, i)| Some((term.atom.piece(k)?, self.c[i], reach[i])));
+            pieces
+                .map(|(piece, c, reach)| piece.value(c).min(piece.slope(c).abs() * reach))
+                .sum()
+        };
+        self.stated_loss.terms().iter().map(movable).sum::<f64>()
+            + self.regularizer.value(&self.x).abs()
+    }
+
+    /// About how much the objective changes when the variables move by these `lengths`.
+    pub fn objective_slope(&self, lengths: &[f64]) -> f64 {
+        let mut reach = row_reach(&self.jacobian, lengths);
+        reach
+            .iter_mut()
+            .zip(&self.c)
+            .for_each(|(reach, c)| *reach = reach.copysign(*c));
+        let regularizer = (0..self.x.len())
+            .map(|j| self.regularizer.scalar(j).slopes(self.x[j]))
+            .zip(lengths);
+        let regularizer: f64 = regularizer
+            .map(|((left, right), scale)| scale.abs() * left.abs().min(right.abs()))
+            .filter(|slope| slope.is_finite())
+            .sum();
+        self.stated_loss
+            .directional_derivative(&self.c, &reach)
+            .abs()
+            + regularizer
+    }
+}

@@ -1,0 +1,149 @@
+//! The certificate holds in one ball. Here the convex model is solved in ever larger ones, and
+//! whatever it promises is tried on the true f. Where c is affine the model is exact, so a claim
+//! that survives is global.
+
+use super::slopes::acting_lengths;
+use super::{CLEAR, Finding, Refutation};
+use crate::iterate::OUT_OF_RANGE;
+use crate::termination::Certificate;
+use proxlin_core::SymmetricMatrix;
+use proxlin_subproblem::{Accuracy, Norm, Step};
+
+/// The factor between one ball and the next.
+const GROWTH: f64 = 1e4;
+/// With this many balls, the last is larger than the first by the square of the precision.
+const BALLS: i32 = 9;
+/// Any fair share of the gain refutes the claim.
+const FRACTION: f64 = 0.9;
+/// A step below this share of the radius is inside its ball, and so is best in all larger ones.
+const INSIDE: f64 = 0.5;
+/// Where the bound leaves more than this share of f open, the backend has not solved the model.
+const UNSOLVED: f64 = 1e-4;
+/// A step is tried at up to this many lengths, so that c is evaluated far away only if f falls
+/// all the way there.
+const MOST_PROBES: f64 = 12.0;
+/// The least factor between those lengths.
+const STRIDE: f64 = 10.0;
+
+impl Refutation<'_, '_> {
+    /// Searches the model with this H, starting from the `known` certificate and the `last` step.
+    pub(super) fn search_balls(
+        &mut self,
+        known: &Certificate,
+        last: &Step,
+        hessian: Option<&SymmetricMatrix>,
+    ) -> Finding {
+        let (size, enough) = (self.levels.size, CLEAR * self.levels.worthwhile);
+        if known.within(self.iterate, |_| OUT_OF_RANGE) <= enough {
+            return Finding::Nothing;
+        }
+        let settled = self.penalty.settled(self.iterate, self.is_feasible);
+        // A variable that is too small to act gets the room that it needs from the first ball on.
+        let acting = acting_lengths(self.iterate, self.penalty, size, hessian);
+        let mut lengths: Vec<f64> = acting
+            .iter()
+            .zip(&self.iterate.scale)
+            .map(|(acting, scale)| acting.max(*scale))
+            .collect();
+        let (mut certificate, mut step) = (known.clone(), last.clone());
+        for _ in 0..BALLS {
+            if certificate.within(self.iterate, |j| lengths[j]) > enough {
+                let mut model = self.subproblems.model(self.iterate, 1.0, hessian);
+                (model.ball.scale, model.residuals) =
+                    (&lengths, settled.as_deref().unwrap_or(&self.iterate.c));
+                self.subproblems.solve(
+                    model,
+                    Accuracy::new(FRACTION, self.levels.worthwhile),
+                    &mut step,
+                );
+                let is_inside = model.ball.length(&step.direction) < INSIDE;
+                certificate =
+                    Certificate::new(self.iterate, self.penalty, settled.as_deref(), &mut step);
+                let open =
+                    |certificate: &Certificate| certificate.within(self.iterate, |j| acting[j]);
+                if -step.model_value > enough + certificate.rounding_along(&step.direction) {
+                    if let Some(finding) = self.probe(&certificate, settled.as_deref(), &mut step) {
+                        return finding;
+                    }
+                } else if hessian.is_none()
+                    && open(known).min(open(&certificate)) > UNSOLVED * size + enough
+                {
+                    return Finding::Unsolved;
+                }
+                if is_inside {
+                    break;
+                }
+            }
+            lengths
+                .iter_mut()
+                .for_each(|length| *length = (GROWTH * *length).min(OUT_OF_RANGE));
+        }
+        Finding::Nothing
+    }
+
+    /// Tries ever longer parts of the step while f falls. Finds nothing if c is affine along it,
+    /// and yet the gain is too small to be told from rounding.
+    fn probe(
+        &mut self,
+        certificate: &Certificate,
+        settled: Option<&[f64]>,
+        step: &mut Step,
+    ) -> Option<Finding> {
+        let length = self
+            .iterate
+            .ball(Norm::Infinity, 1.0)
+            .length(&step.direction);
+        let (stride, rounding) = (
+            STRIDE.max(length.powf(1.0 / MOST_PROBES)),
+            certificate.rounding_along(&step.direction),
+        );
+        let (mut t, mut best_t, mut best_gain, mut is_affine) =
+            (length.max(1.0).recip(), 0.0, 0.0, true);
+        loop {
+            let (gain, is_straight) = self.true_gain(settled, step, t);
+            let noise = t * rounding + self.levels.worthwhile;
+            is_affine &= is_straight;
+            if gain > best_gain + noise {
+                (best_t, best_gain) = (t, gain);
+            }
+            if t == 1.0 || gain < best_gain - noise - self.levels.threshold {
+                break;
+            }
+            t = (t * stride).min(1.0);
+        }
+        let is_wanted = is_affine || best_t * length > self.levels.step_tolerance;
+        let level = if is_wanted {
+            self.levels.worthwhile
+        } else {
+            self.levels.threshold
+        };
+        if best_gain <= CLEAR * level + best_t * rounding {
+            return (!is_affine).then_some(Finding::Misled);
+        }
+        step.direction
+            .iter_mut()
+            .chain(&mut step.image)
+            .for_each(|entry| *entry *= best_t);
+        (step.delta, step.model_value) = (best_t * step.delta, best_t * step.model_value);
+        self.iterate.try_step(step, 1.0);
+        self.iterate.trial.change = -best_gain;
+        Some(Finding::Better(std::mem::take(step)))
+    }
+
+    /// The fall of f on the way to x + t·d, and whether c is affine there.
+    fn true_gain(&mut self, settled: Option<&[f64]>, step: &Step, t: f64) -> (f64, bool) {
+        let iterate = &mut *self.iterate;
+        if !iterate.try_step(step, t).is_finite() {
+            return (f64::NEG_INFINITY, false);
+        }
+        let is_affine = iterate.smooth_trial(step, t);
+        let moved: Vec<f64> = step.direction.iter().map(|d| t * d).collect();
+        let loss = iterate
+            .loss
+            .change(settled.unwrap_or(&iterate.c), &iterate.trial.image);
+        (
+            -loss - iterate.regularizer.change(&iterate.x, &moved),
+            is_affine,
+        )
+    }
+}

@@ -1,0 +1,85 @@
+//! A stalled run says why.
+
+use proxlin::backend::{Backend, BackendError, Step, Subproblem};
+use proxlin::prelude::*;
+use proxlin::{Method, Minimizer, Refusal, Solution, Stall};
+
+fn stalls(problem: &Problem<'_>, start: &[f64]) -> Vec<Stall> {
+    let stall = |method: Method| {
+        let solution = method.solve(problem, start).unwrap();
+        assert_eq!(solution.status, Status::Stalled, "{method}: {solution:?}");
+        let stored = serde_json::to_string(&solution).unwrap();
+        assert_eq!(serde_json::from_str::<Solution>(&stored).unwrap(), solution);
+        solution.stall.unwrap()
+    };
+    Method::all().map(stall).collect()
+}
+
+fn distance_to_three(slope: f64) -> FnMap<'static> {
+    FnMap::new(1, 1, |x, c| c[0] = x[0] - 3.0).with_jacobian(move |_, j| j[(0, 0)] = slope)
+}
+
+#[test]
+fn the_error_of_a_backend_is_kept() {
+    struct Broken;
+    impl Backend for Broken {
+        fn name(&self) -> &'static str {
+            "broken"
+        }
+        fn solve(&mut self, _: &Subproblem<'_>, _: &mut Step) -> Result<(), BackendError> {
+            Err(BackendError::Failed("out of licences".into()))
+        }
+    }
+    for method in Method::all() {
+        let problem = Problem::new(distance_to_three(1.0), L1);
+        let solution = Minimizer::new(method)
+            .solve(&problem, &[1.0], &mut Broken)
+            .unwrap();
+        assert_eq!((solution.status, solution.x[0]), (Status::Stalled, 1.0));
+        assert!(
+            matches!(solution.stall, Some(Stall::Backend(message)) if message.contains("out of licences"))
+        );
+    }
+}
+
+#[test]
+fn the_reason_of_a_refusal_is_kept() {
+    let map = FnMap::new(1, 1, |x: &[f64], c: &mut [f64]| {
+        c[0] = x[0] - 3.0;
+        if x[0] <= 2.0 {
+            Ok(())
+        } else {
+            Err(Refusal::new("the boiler is too hot"))
+        }
+    });
+    for stall in stalls(&Problem::new(map, Squared), &[1.0]) {
+        assert!(
+            stall.to_string().contains("the boiler is too hot"),
+            "{stall}"
+        );
+    }
+}
+
+#[test]
+fn a_wrong_jacobian_is_named() {
+    for stall in stalls(&Problem::new(distance_to_three(-1.0), Squared), &[1.0]) {
+        assert_eq!(stall, Stall::Mismatch);
+    }
+}
+
+#[test]
+fn a_variable_that_runs_off_is_named() {
+    let map = FnMap::new(1, 1, |x, c| c[0] = x[0].powf(-0.1))
+        .with_jacobian(|x, j| j[(0, 0)] = -0.1 * x[0].powf(-1.1));
+    for stall in stalls(&Problem::new(map, L1), &[1.0]) {
+        assert_eq!(stall, Stall::Runaway);
+    }
+}
+
+#[test]
+fn other_statuses_have_no_cause() {
+    let solution = Solver::new()
+        .solve(&Problem::new(distance_to_three(1.0), L1), &[1.0])
+        .unwrap();
+    assert_eq!((solution.status, solution.stall), (Status::Converged, None));
+}
