@@ -4,10 +4,10 @@ use crate::run::{self, Monitor, interrupt};
 use crate::{Failure, output};
 use proxlin::{InvalidInput, Method, Solution, Status};
 use proxlin_expr::ProblemFile;
-use proxlin_fit::Event;
 use proxlin_fit::internal::solution::{self as report, DIGITS, fact};
 use proxlin_fit::internal::text::{columns, figure, shorten};
 use proxlin_fit::internal::{Review, Reviewer, Subject, Watch, json};
+use proxlin_fit::{Event, Warning};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -42,6 +42,10 @@ pub fn run(arguments: &Arguments) -> Result<Status, Failure> {
         let review = review(&file, &solution, options, &watch)?;
         (solution, review)
     };
+    let mut warnings = review
+        .as_ref()
+        .map_or(Vec::new(), |review| review.warnings.clone());
+    warnings.extend(file.several_tables().map(Warning::of_tables));
     if options.json {
         let mut json = json::solution(
             &solution,
@@ -52,11 +56,14 @@ pub fn run(arguments: &Arguments) -> Result<Status, Failure> {
         if let Some(review) = &review {
             json::add_statistics(&mut json, file.names(), review.statistics.as_ref().ok());
         }
-        json["warnings"] = json::warnings(review.as_ref().map_or(&[], |review| &review.warnings));
+        json["warnings"] = json::warnings(&warnings);
         output::print(&format!("{json:#}\n"))?;
     } else {
         let text = text(&file, &solution, review.as_ref(), options.method);
-        output::print(&text.map_err(|error| Failure::at(&place, error))?)?;
+        let text = text.map_err(|error| Failure::at(&place, error))?;
+        output::print(
+            &report::warnings(&warnings).fold(text, |text, warning| text + "\n" + &warning),
+        )?;
     }
     Ok(solution.status)
 }
@@ -140,11 +147,7 @@ fn text(
     facts.extend(review.map(report::error_fact));
     facts.extend(report::solver_facts(solution, method));
     parts.push(columns("<<", &facts));
-    parts.extend(
-        review
-            .into_iter()
-            .flat_map(|review| report::warnings(&review.warnings)),
-    );
+
     Ok(parts.join("\n"))
 }
 

@@ -6,6 +6,9 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 const SIGNATURES: &[(&[u8], &str)] = &[
     (b"PK\x03\x04", "a workbook or a zip archive"),
+    (b"BZh91AY", "a bzip2 archive"),
+    (b"\xFD7zXZ", "an xz archive"),
+    (b"\x28\xB5\x2F\xFD", "a zstd archive"),
     (b"\xD0\xCF\x11\xE0", "an Excel workbook"),
     (b"\x1F\x8B", "a gzip archive"),
     (b"\x89HDF", "an HDF5 file"),

@@ -139,12 +139,76 @@ pub enum TableError {
     )]
     UnknownEncoding { name: String },
 
+    #[error("the {kind} is damaged: {cause}")]
+    #[non_exhaustive]
+    Damaged { kind: &'static str, cause: String },
+
+    #[error(
+        "the file holds {}; choose one with the option `table`, or join them by leaving out what \
+         is between them with the option `skip`",
+        tables(.lines)
+    )]
+    #[non_exhaustive]
+    SeveralTables { lines: Vec<[usize; 2]> },
+
+    #[error("the option `table` is {number}, but the file has {}", counted(*.count, "table"))]
+    #[non_exhaustive]
+    NoSuchTable { number: usize, count: usize },
+
+    #[error(
+        "line {line} may be a damaged first row; mend it, or leave it out with the option `skip`"
+    )]
+    #[non_exhaustive]
+    DoubtfulRow { line: usize },
+
+    #[error(
+        "line {line}: {value:?} in column `{column}` may have the day or the month first; set the \
+         option `dates` to day-first or month-first"
+    )]
+    #[non_exhaustive]
+    AmbiguousDate {
+        line: usize,
+        column: String,
+        value: String,
+    },
+
+    #[error(
+        "line {line}: the clock in column `{column}` seems to pass midnight at {value:?}; give \
+         the times their dates, or count the hours on past 24"
+    )]
+    #[non_exhaustive]
+    PastMidnight {
+        line: usize,
+        column: String,
+        value: String,
+    },
+
     #[error("column `{column}` has {found} values, but the first column has {expected}")]
     UnequalColumns {
         column: String,
         found: usize,
         expected: usize,
     },
+}
+
+/// Tables by their first and last lines.
+pub(super) fn tables(lines: &[[usize; 2]]) -> String {
+    const SHOWN: usize = 6;
+    let places: Vec<String> = lines
+        .iter()
+        .take(SHOWN)
+        .map(|[first, last]| format!("{first}-{last}"))
+        .collect();
+    let more = if lines.len() > SHOWN {
+        " and so on"
+    } else {
+        ""
+    };
+    format!(
+        "{}, on lines {}{more}",
+        counted(lines.len(), "table"),
+        places.join(", ")
+    )
 }
 
 pub(super) fn counted(count: usize, noun: &str) -> String {

@@ -7,7 +7,7 @@ use super::marks::Evidence;
 use super::number::{self, Mark};
 use super::records::{BLANKS, Record};
 use super::sample::Sample;
-use super::units::is_units_row;
+use super::units::{is_units_row, may_be_units_row};
 use super::{MAX_COLUMNS, ReadOptions, TableError};
 
 #[derive(Clone, Debug)]
@@ -17,6 +17,8 @@ pub(super) struct Layout {
     pub headers: Vec<String>,
     pub header_line: Option<usize>,
     pub units_line: Option<usize>,
+    /// The line above the header, if the header may instead be its units.
+    pub upper_names: Option<Vec<String>>,
     /// The first line of a title or other text above the table.
     pub title_line: Option<usize>,
     /// Everything from this line on is data.
@@ -29,18 +31,25 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    pub fn detect(text: &str, options: &ReadOptions) -> Result<Self, TableError> {
-        // Rarer signs first: commas and spaces also occur inside numbers and names.
-        let candidates = match options.delimiter.or_else(|| declared_delimiter(text)) {
+    /// The delimiters that a file may have. Rarer signs come first, since commas and spaces also
+    /// occur inside numbers and names.
+    pub fn delimiters(text: &str, options: &ReadOptions) -> Vec<u8> {
+        match options.delimiter.or_else(|| declared_delimiter(text)) {
             Some(delimiter) => vec![delimiter],
             None if options.decimal == Some(Mark::Comma) => vec![b'\t', b';', b'|', BLANKS, b','],
             None => vec![b'\t', b';', b'|', b',', BLANKS],
-        };
-        let readings = candidates.into_iter().rev().map(|delimiter| {
-            let sample = Sample::new(text, delimiter, options);
-            let layout = Self::of(&sample, options);
-            (layout.plausibility(&sample), layout)
-        });
+        }
+    }
+
+    pub fn detect(text: &str, options: &ReadOptions) -> Result<Self, TableError> {
+        let readings = Self::delimiters(text, options)
+            .into_iter()
+            .rev()
+            .map(|delimiter| {
+                let sample = Sample::new(text, delimiter, options);
+                let layout = Self::of(&sample, options);
+                (layout.plausibility(&sample), layout)
+            });
         let (_, layout) = readings
             .max_by_key(|(rank, _)| *rank)
             .ok_or(TableError::Empty)?;
@@ -82,6 +91,7 @@ impl Layout {
                 |header| header_cells(header, sample),
             ),
             header_line: header.map(|header| header.line),
+            upper_names: header.and_then(|header| upper_names(header, sample)),
             units_line: units.map(|units| units.line),
             title_line: records
                 .first()
@@ -172,6 +182,12 @@ fn find_header<'s>(sample: &'s Sample) -> (Option<&'s Record<'s>>, usize) {
         let index = above.iter().position(same).unwrap_or(index);
         return (Some(&above[index]), index + 1);
     }
+    if let Some(names) = above
+        .last()
+        .filter(|names| names_other_fields(names, sample))
+    {
+        return (Some(names), above.len());
+    }
     let is_title = |record: &Record| {
         sample.census(record).0 == 0 && !record.fields.iter().all(|field| number::is_missing(field))
     };
@@ -188,6 +204,52 @@ fn find_header<'s>(sample: &'s Sample) -> (Option<&'s Record<'s>>, usize) {
             .filter(|comment| names_only(comment)),
         first,
     )
+}
+
+fn upper_names(header: &Record, sample: &Sample) -> Option<Vec<String>> {
+    let upper = sample
+        .records
+        .iter()
+        .find(|record| record.line + 1 == header.line)?;
+    let names_all = spans_table(upper, sample) && sample.census(upper) == (0, sample.numeric.len());
+    let mut cells = header_cells(upper, sample);
+    cells.resize(header_cells(header, sample).len(), String::new());
+    (names_all && may_be_units_row(header, &sample.numeric)).then_some(cells)
+}
+
+/// Whether a line of names is a header that is a field short or long, for a reason that shows.
+fn names_other_fields(record: &Record, sample: &Sample) -> bool {
+    has_row_names(record, sample) || has_caption(record, sample)
+}
+
+/// R leaves the row names without a header. Unless they are quoted or words, any column could be
+/// the one that lacks its header.
+fn has_row_names(header: &Record, sample: &Sample) -> bool {
+    let rows = sample.records.iter().filter(|row| row.line > header.line);
+    let is_named = |row: &Record| {
+        let is_quoted =
+            row.text.starts_with('"') && row.text.matches('"').count() < 2 * row.fields.len();
+        row.fields.len() == sample.width()
+            && (is_quoted || row.field(0).starts_with(char::is_alphabetic))
+    };
+    let mut names = rustc_hash::FxHashSet::default();
+    let is_quoted = header.text.starts_with('"');
+    header.fields.len() + 1 == sample.width()
+        && header.fields.iter().all(|name| has_word(name))
+        && (header.fields.len() > 1 || is_quoted)
+        && rows
+            .clone()
+            .all(|row| is_named(row) && names.insert(row.fields[0]))
+        && rows.count() > 0
+}
+
+/// As in `Data:  y  x`.
+fn has_caption(header: &Record, sample: &Sample) -> bool {
+    header.fields.len() == sample.width() + 1
+        && header.field(0).ends_with(':')
+        && header.fields[1..]
+            .iter()
+            .all(|name| has_word(name) && !name.ends_with(':'))
 }
 
 /// Whether a record has words over the numeric columns, and is wide enough to name them.
@@ -212,6 +274,12 @@ fn header_cells(record: &Record, sample: &Sample) -> Vec<String> {
         .iter()
         .map(|field| field.replace("\"\"", "\""))
         .collect();
+    if has_row_names(record, sample) {
+        return std::iter::once(String::new()).chain(cells).collect();
+    }
+    if has_caption(record, sample) {
+        return cells[1..].to_vec();
+    }
     if sample.delimiter != BLANKS {
         return cells;
     }

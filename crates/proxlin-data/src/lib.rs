@@ -1,31 +1,43 @@
 #![doc = include_str!("../README.md")]
 
+mod blocks;
+mod calendar;
 mod decode;
 mod error;
 mod file;
 mod layout;
 mod lines;
 mod marks;
+mod moments;
 mod names;
 mod number;
 mod options;
+mod packed;
+mod parts;
+mod reading;
 mod records;
 mod rows;
 mod sample;
 mod select;
 #[cfg(test)]
 mod tests;
+mod transpose;
 mod units;
+mod workbook;
 
 pub use error::TableError;
 pub use options::ReadOptions;
 
 use file::File;
 use names::Names;
+#[doc(hidden)]
+pub use parts::Labels;
+use select::{Reader, Rows};
 use std::io::Read;
 use std::path::Path;
+use std::sync::Arc;
 
-/// The size of the largest data file.
+/// The size of the largest data file, and the most that a compressed one may unpack to.
 pub const MAX_BYTES: u64 = 2 << 30;
 /// The most columns that a data file may have.
 pub const MAX_COLUMNS: usize = 100_000;
@@ -36,14 +48,18 @@ pub fn decode_text(bytes: Vec<u8>) -> Result<String, TableError> {
     Ok(decode::decode(bytes, None)?.text)
 }
 
-/// Named columns, read as numbers only when asked for.
+/// Named columns, read as numbers only when asked for. Clones share the data.
 #[derive(Clone, Debug)]
 pub struct Table {
-    names: Names,
-    cells: Cells,
+    names: Arc<Names>,
+    cells: Arc<Cells>,
+    /// The rows of the cells that it has, unless it has all.
+    subset: Option<Arc<[usize]>>,
+    /// The lines that were left out for a missing value when those were chosen.
+    skipped: Vec<usize>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 enum Cells {
     File(Box<File>),
     Memory(Vec<Vec<f64>>),
@@ -65,16 +81,21 @@ impl Table {
     /// Reads a file.
     pub fn read(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self, TableError> {
         let file = std::fs::File::open(path)?;
-        if file.metadata()?.len() > MAX_BYTES {
+        let length = file.metadata()?.len();
+        if length > MAX_BYTES {
             return Err(TableError::TooLarge);
         }
-        Self::from_reader(file, options)
+        // With room to find the end, so that the buffer never doubles.
+        let mut bytes = Vec::with_capacity(length as usize + 1);
+        file.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
+        Self::from_bytes(bytes, options)
     }
 
     /// Reads a stream to its end, or until it passes [`MAX_BYTES`].
     pub fn from_reader(reader: impl Read, options: &ReadOptions) -> Result<Self, TableError> {
         let mut bytes = Vec::new();
         reader.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
+        bytes.shrink_to_fit();
         Self::from_bytes(bytes, options)
     }
 
@@ -84,10 +105,17 @@ impl Table {
         options: &ReadOptions,
     ) -> Result<Self, TableError> {
         let file = File::new(bytes.into(), options)?;
-        Ok(Self {
-            names: Names::new(file.layout.headers.clone()),
-            cells: Cells::File(Box::new(file)),
-        })
+        let names = Names::new(file.reading.layout.headers.clone());
+        Ok(Self::whole(names, Cells::File(Box::new(file))))
+    }
+
+    fn whole(names: Names, cells: Cells) -> Self {
+        Self {
+            names: Arc::new(names),
+            cells: Arc::new(cells),
+            subset: None,
+            skipped: Vec::new(),
+        }
     }
 
     /// A table of columns held in memory. Its rows count as lines 1, 2, 3 and so on.
@@ -107,10 +135,7 @@ impl Table {
                 expected,
             }),
             None if expected == 0 => Err(TableError::Empty),
-            None => Ok(Self {
-                names,
-                cells: Cells::Memory(values),
-            }),
+            None => Ok(Self::whole(names, Cells::Memory(values))),
         }
     }
 
@@ -130,7 +155,7 @@ impl Table {
     /// `duree`. Fails when several columns match equally well, or when the name is unknown
     /// and a guess about the file may be the reason.
     pub fn find(&self, name: &str) -> Result<Option<usize>, TableError> {
-        match (self.names.find(name)?, &self.cells) {
+        match (self.names.find(name)?, &*self.cells) {
             (None, Cells::File(file)) => file.explain_unknown(name).map_or(Ok(None), Err),
             (found, _) => Ok(found),
         }
@@ -138,21 +163,43 @@ impl Table {
 
     /// The number of rows, those with missing values included.
     pub fn rows(&self) -> usize {
-        match &self.cells {
-            Cells::File(file) => file.index.rows.len(),
-            Cells::Memory(columns) => columns[0].len(),
+        self.row_set().len()
+    }
+
+    fn row_set(&self) -> Rows<'_> {
+        match (&self.subset, &*self.cells) {
+            (Some(rows), _) => Rows::Some(rows),
+            (None, Cells::File(file)) => Rows::All(file.rows()),
+            (None, Cells::Memory(columns)) => Rows::All(columns[0].len()),
+        }
+    }
+
+    /// The line of a row of the cells.
+    fn line(&self, row: usize) -> usize {
+        match &*self.cells {
+            Cells::File(file) => file.line(row),
+            Cells::Memory(_) => row + 1,
         }
     }
 
     /// What the reader assumed or left out, in sentences for the user.
     pub fn notes(&self) -> Vec<String> {
-        match &self.cells {
+        match &*self.cells {
             Cells::File(file) => file.notes(),
             Cells::Memory(_) => Vec::new(),
         }
     }
 
-    /// Reads the given columns as finite numbers.
+    /// A sentence on the other tables that the file seems to hold, unless one was chosen.
+    pub fn several_tables(&self) -> Option<String> {
+        match &*self.cells {
+            Cells::File(file) => file.several_tables(),
+            Cells::Memory(_) => None,
+        }
+    }
+
+    /// Reads the given columns as finite numbers. Dates become days since the column's earliest,
+    /// and clock times seconds.
     ///
     /// # Panics
     /// If a column's index is out of range.
@@ -161,26 +208,62 @@ impl Table {
             columns.iter().all(|&column| column < self.headers().len()),
             "no such column"
         );
-        let values = match &self.cells {
-            Cells::File(file) => return select::select(file, &self.names, columns),
-            Cells::Memory(values) => values,
-        };
-        for &column in columns {
-            if let Some(row) = values[column].iter().position(|value| !value.is_finite()) {
-                return Err(TableError::NotANumber {
-                    line: row + 1,
-                    column: self.names.label(column),
-                    value: values[column][row].to_string(),
-                });
+        self.select_any(columns, false)
+    }
+
+    /// [`Self::select`] for the columns of [`Self::find_any`]. If it `is_lenient`, it leaves out
+    /// every row that it cannot read.
+    #[doc(hidden)]
+    pub fn select_any(&self, columns: &[usize], is_lenient: bool) -> Result<Selection, TableError> {
+        let (rows, is_stored) = (self.row_set(), |column: &usize| {
+            *column < self.headers().len()
+        });
+        let stored: Vec<usize> = columns.iter().copied().filter(is_stored).collect();
+        let values = match &*self.cells {
+            Cells::File(file) => Reader {
+                file,
+                names: &self.names,
+                columns: &stored,
+                rows,
+                is_lenient,
             }
-        }
-        Ok(Selection {
-            columns: columns
+            .values()?,
+            Cells::Memory(values) => stored
                 .iter()
-                .map(|&column| values[column].clone())
-                .collect(),
-            lines: (1..=self.rows()).collect(),
-            skipped: Vec::new(),
-        })
+                .map(|&column| self.finite(&values[column], column, is_lenient))
+                .collect::<Result<_, _>>()?,
+        };
+        let mut values = values.into_iter();
+        let mut next = |column: &usize| is_stored(column).then(|| values.next()).flatten();
+        let numbers = || rows.iter().map(|row| row as f64).collect();
+        let columns = columns
+            .iter()
+            .map(|column| next(column).unwrap_or_else(numbers))
+            .collect();
+        let mut selection = select::without_incomplete_rows(
+            columns,
+            rows.iter().map(|row| self.line(row)).collect(),
+        )?;
+        selection.skipped.extend(&self.skipped);
+        selection.skipped.sort_unstable();
+        Ok(selection)
+    }
+
+    fn finite(
+        &self,
+        values: &[f64],
+        column: usize,
+        is_lenient: bool,
+    ) -> Result<Vec<f64>, TableError> {
+        let value = |row: usize| match values[row] {
+            value if value.is_finite() => Ok(value),
+            _ if is_lenient => Ok(f64::NAN),
+            value => Err(TableError::NotANumber {
+                line: row + 1,
+                column: self.names.label(column),
+                value: value.to_string(),
+            }),
+        };
+        self.row_set().iter().map(value).collect()
     }
 }

@@ -35,11 +35,19 @@ impl<'a> Lines<'a> {
         self.cursor.line()
     }
 
+    /// Passes the next line if it is plainly a row of `width` fields, and gives its start and number.
+    /// Most lines are, and this spares splitting them.
+    pub fn next_plain(&mut self, width: usize) -> Option<(usize, usize)> {
+        let place = (self.length - self.cursor.rest().len(), self.cursor.line());
+        // Any line has one field, so that shows nothing.
+        (width > 1 && !self.options.skips(place.1) && self.cursor.pass_numbers(width))
+            .then_some(place)
+    }
+
     pub fn next(&mut self, record: &mut Record<'a>) -> Option<Kind> {
         while !self.cursor.rest().is_empty() {
             let (rest, line) = (self.cursor.rest(), self.cursor.line());
-            let skipped = self.options.skip.iter().any(|range| range.contains(&line));
-            if skipped || rest.starts_with("```") {
+            if self.options.skips(line) || rest.starts_with("```") {
                 self.cursor.take_line();
             } else if let Some(marker) = self.comment_marker(rest) {
                 let text = self.cursor.take_line().trim_start();

@@ -5,8 +5,10 @@ use rustc_hash::FxHashMap;
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
-/// A name is looked up as written, then as an alias, then loosely.
-const TIERS: usize = 3;
+/// A name is looked up as written, then as an alias, then loosely, and last as what precedes a slash.
+const TIERS: usize = 4;
+/// From this length on, what precedes a slash is a name whatever follows. `m/z` is no mass in z.
+const WORD: usize = 3;
 
 #[derive(Clone, Debug)]
 pub(super) struct Names {
@@ -65,16 +67,17 @@ impl Names {
 
     fn look_up(&self, name: &str) -> Option<(usize, Option<usize>)> {
         let name = tidy(name);
-        let [exact, aliases, loose] = &self.keys;
+        let [exact, aliases, loose, slashed] = &self.keys;
         exact
             .get(&name)
             .or_else(|| aliases.get(&name))
             .or_else(|| loose.get(&fold(&name)))
+            .or_else(|| slashed.get(&fold(&name)))
             .copied()
     }
 
-    /// The shortest name that is this column's alone. Only a column that has none gets a
-    /// name by position, so a row mistaken for the header is never dropped unnoticed.
+    /// The shortest name that is this column's alone. A column that has none gets a name by
+    /// position.
     fn suggest(&mut self, column: usize) -> String {
         let header = &self.headers[column];
         let own = |name: &String| self.look_up(name) == Some((column, None));
@@ -100,7 +103,7 @@ impl Names {
 pub(super) fn answers_to(cell: &str, name: &str) -> bool {
     let name = tidy(name);
     let loose = fold(&name);
-    keys(&tidy(cell)).any(|(tier, key)| key == *if tier == 2 { &loose } else { &name })
+    keys(&tidy(cell)).any(|(tier, key)| key == *if tier >= 2 { &loose } else { &name })
 }
 
 fn keys(header: &str) -> impl Iterator<Item = (usize, String)> + use<> {
@@ -108,8 +111,16 @@ fn keys(header: &str) -> impl Iterator<Item = (usize, String)> + use<> {
     let loose = [fold(header), fold(&whole), fold(&short)].map(|key| (2, key));
     let keys = [(0, header.to_owned()), (1, whole), (1, short)]
         .into_iter()
-        .chain(loose);
+        .chain(loose)
+        .chain(before_unit(header).map(|name| (3, fold(&name))));
     keys.filter(|(_, key)| !key.is_empty())
+}
+
+/// The `Freq` of `Freq/Hz`.
+fn before_unit(header: &str) -> Option<String> {
+    let (name, unit) = header.split_once('/')?;
+    let name = identifier(name);
+    (name.chars().count() >= WORD || super::units::is_unit(&unit.replace('.', " "))).then_some(name)
 }
 
 /// One spelling for accents and white space, and no control codes to reach a terminal.

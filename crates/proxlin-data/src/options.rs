@@ -1,6 +1,7 @@
 //! What a user can state about a file when it cannot be told from the file itself.
 
 use super::TableError;
+use super::moments::Order;
 use super::number::Mark;
 use encoding_rs::Encoding;
 use std::ops::RangeInclusive;
@@ -16,6 +17,10 @@ pub struct ReadOptions {
     pub(super) comment: Option<&'static [&'static str]>,
     pub(super) skip: Vec<RangeInclusive<usize>>,
     pub(super) skip_missing: bool,
+    pub(super) dates: Option<Order>,
+    /// Which table or sheet, from 1.
+    pub(super) table: Option<usize>,
+    pub(super) transpose: bool,
 }
 
 impl ReadOptions {
@@ -28,6 +33,9 @@ impl ReadOptions {
         "comment",
         "skip",
         "missing",
+        "dates",
+        "table",
+        "transpose",
     ];
 
     /// Options that detect everything and refuse missing values.
@@ -46,6 +54,9 @@ impl ReadOptions {
     /// | `comment` | what starts a comment line: `#`, `%`, `//` or `none` |
     /// | `skip` | lines to leave out, such as `2,40-45` |
     /// | `missing` | `error`, or `skip` to leave out rows that lack a used value |
+    /// | `dates` | `day-first` or `month-first` |
+    /// | `table` | which table or sheet, from 1 |
+    /// | `transpose` | `true` if the series are in rows, or `false` |
     pub fn set(mut self, key: &str, value: &str) -> Result<Self, TableError> {
         let refuse = |expected| TableError::Option {
             key: key.to_owned(),
@@ -94,13 +105,30 @@ impl ReadOptions {
                     _ => return Err(refuse("error or skip")),
                 };
             }
+            "dates" => {
+                self.dates = Some(match value {
+                    "day-first" => Order::DayFirst,
+                    "month-first" => Order::MonthFirst,
+                    _ => return Err(refuse("day-first or month-first")),
+                });
+            }
+            "table" => {
+                let number = value.parse().ok().filter(|&number| number > 0);
+                self.table = Some(number.ok_or_else(|| refuse("a number from 1"))?);
+            }
+            "transpose" => self.transpose = value.parse().map_err(|_| refuse("true or false"))?,
             _ => {
                 return Err(refuse(
-                    "one of the keys delimiter, decimal, encoding, header, comment, skip and missing",
+                    "one of the keys delimiter, decimal, encoding, header, comment, skip, missing, \
+                     dates, table and transpose",
                 ));
             }
         }
         Ok(self)
+    }
+
+    pub(super) fn skips(&self, line: usize) -> bool {
+        self.skip.iter().any(|range| range.contains(&line))
     }
 }
 

@@ -65,10 +65,42 @@ impl<'a> Cursor<'a> {
     /// Passes one line without regard to quotes, and returns it.
     pub fn take_line(&mut self) -> &'a str {
         let rest = self.rest();
-        let length = rest.bytes().position(is_line_end).unwrap_or(rest.len());
+        let length = memchr::memchr2(b'\n', b'\r', rest.as_bytes()).unwrap_or(rest.len());
         self.position += length;
         self.pass_line_end();
         &rest[..length]
+    }
+
+    /// Passes one line if it starts with a digit, perhaps after a sign, and has `width` unquoted fields.
+    pub fn pass_numbers(&mut self, width: usize) -> bool {
+        let rest = self.rest().as_bytes();
+        let length = memchr::memchr3(b'\n', b'\r', b'"', rest).unwrap_or(rest.len());
+        let line = &rest[..length];
+        let start = if self.delimiter == BLANKS {
+            line.trim_ascii_start()
+        } else {
+            line
+        };
+        if !matches!(
+            start,
+            [b'0'..=b'9', ..] | [b'-' | b'+' | b'.', b'0'..=b'9', ..]
+        ) || rest.get(length) == Some(&b'"')
+        {
+            return false;
+        }
+        let is_blank = |byte: u8| byte == b' ' || byte == b'\t';
+        let breaks = match self.delimiter {
+            BLANKS => start
+                .windows(2)
+                .filter(|pair| is_blank(pair[0]) && !is_blank(pair[1]))
+                .count(),
+            delimiter => line.iter().filter(|&&byte| byte == delimiter).count(),
+        };
+        if breaks + 1 == width {
+            self.position += length;
+            self.pass_line_end();
+        }
+        breaks + 1 == width
     }
 
     /// Reads the next record, keeping at most one field more than the limit.
@@ -159,6 +191,15 @@ pub(super) fn split(line: &str, delimiter: u8) -> Record<'_> {
     let mut record = Record::default();
     Cursor::new(line, delimiter).read(&mut record);
     record
+}
+
+/// A cell as a field between these delimiters.
+pub(super) fn quoted(cell: &str, delimiter: u8) -> std::borrow::Cow<'_, str> {
+    if cell.contains(['"', char::from(delimiter)]) {
+        format!("\"{}\"", cell.replace('"', "\"\"")).into()
+    } else {
+        cell.into()
+    }
 }
 
 pub(super) fn line_breaks(text: &str) -> usize {

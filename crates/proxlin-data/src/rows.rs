@@ -1,5 +1,6 @@
 //! Indexing the rows of data, and refusing those whose fields may have shifted.
 
+use super::blocks::{census, is_rule};
 use super::layout::Layout;
 use super::lines::{Kind, Lines};
 use super::number::{is_missing, is_number};
@@ -18,6 +19,37 @@ pub(super) struct Index {
     pub rows: Vec<Row>,
     /// The lines of rows that someone turned into comments.
     pub commented: Vec<usize>,
+    /// The lines of rows that are more text than numbers, and whether each lacks some value.
+    pub strays: Vec<usize>,
+    pub strays_lack_values: bool,
+    /// Whether other lines stand between rows.
+    pub has_gaps: bool,
+}
+
+impl Index {
+    fn add(&mut self, start: usize, line: usize) -> Result<(), TableError> {
+        let narrow = |offset: usize| u32::try_from(offset).map_err(|_| TableError::TooLarge);
+        self.has_gaps |= self
+            .rows
+            .last()
+            .is_some_and(|above| above.line as usize + 1 < line);
+        self.rows.push(Row {
+            start: narrow(start)?,
+            line: narrow(line)?,
+        });
+        Ok(())
+    }
+
+    fn check_for_text(&mut self, record: &Record, numeric: &[usize]) {
+        let cells = || numeric.iter().map(|&column| record.field(column));
+        if cells().filter(|cell| is_number(cell)).nth(1).is_none()
+            && (census(record, numeric).1 > 0 || is_rule(record))
+        {
+            self.strays_lack_values =
+                (self.strays.is_empty() || self.strays_lack_values) && cells().any(str::is_empty);
+            self.strays.push(record.line);
+        }
+    }
 }
 
 pub(super) fn index(
@@ -28,7 +60,15 @@ pub(super) fn index(
     let mut index = Index::default();
     let mut lines = Lines::new(text, layout.delimiter, options);
     let (mut record, mut numeric_comment) = (Record::default(), None);
-    while let Some(kind) = lines.next(&mut record) {
+    loop {
+        while lines.line() >= layout.first_line
+            && let Some((start, line)) = lines.next_plain(layout.headers.len())
+        {
+            index.add(start, line)?;
+        }
+        let Some(kind) = lines.next(&mut record) else {
+            break;
+        };
         match kind {
             _ if record.line < layout.first_line => {}
             Kind::Fields => {
@@ -40,12 +80,8 @@ pub(super) fn index(
                 if lines.line() > record.line + 1 {
                     check_quote(&record, layout)?;
                 }
-                let narrow =
-                    |offset: usize| u32::try_from(offset).map_err(|_| TableError::TooLarge);
-                index.rows.push(Row {
-                    start: narrow(record.start)?,
-                    line: narrow(record.line)?,
-                });
+                index.add(record.start, record.line)?;
+                index.check_for_text(&record, &layout.numeric);
             }
             Kind::Comment(marker) if has_numbers_in_place(&record, layout) => {
                 let labelled = layout.numeric.first() != Some(&0)
@@ -72,6 +108,7 @@ pub(super) fn index(
             numeric_comment.map_or(TableError::Empty, |line| TableError::OnlyComments { line })
         );
     }
+    index.rows.shrink_to_fit();
     Ok(index)
 }
 

@@ -2,7 +2,7 @@
 
 use super::ReadOptions;
 use super::lines::{Kind, Lines};
-use super::number::{is_missing, is_number};
+use super::number::is_number;
 use super::records::Record;
 use std::collections::BTreeMap;
 
@@ -66,12 +66,7 @@ impl<'a> Sample<'a> {
 
     /// How many of the numeric columns hold numbers in this record, and how many hold words.
     pub fn census(&self, record: &Record) -> (usize, usize) {
-        let cells = || self.numeric.iter().map(|&column| record.field(column));
-        let numbers = cells().filter(|cell| is_number(cell)).count();
-        (
-            numbers,
-            cells().filter(|cell| !is_missing(cell)).count() - numbers,
-        )
+        super::blocks::census(record, &self.numeric)
     }
 }
 

@@ -22,7 +22,18 @@ pub(super) fn is_units_row(record: &Record, numeric: &[usize]) -> bool {
     cells().next().is_some() && cells().all(is_unit)
 }
 
-fn is_unit(cell: &str) -> bool {
+/// Whether at least half of those cells start with a unit.
+pub(super) fn may_be_units_row(record: &Record, numeric: &[usize]) -> bool {
+    let starts = numeric
+        .iter()
+        .filter_map(|&column| record.field(column).split([' ', '/', '.']).next());
+    2 * starts
+        .filter(|start| matches!(*start, "#" | "-") || is_unit(start))
+        .count()
+        >= numeric.len()
+}
+
+pub(super) fn is_unit(cell: &str) -> bool {
     if cell.starts_with(['(', '[']) && cell.ends_with([')', ']']) {
         let inner = &cell[1..cell.len() - 1];
         // Accountants bracket negative numbers.

@@ -94,7 +94,7 @@ impl Scope<'_> {
         }
         let column = self
             .table
-            .map_or(Ok(None), |table| table.find(name))
+            .map_or(Ok(None), |table| table.find_any(name))
             .map_err(|error| error.to_string())?;
         column
             .map(|column| graph.insert(Node::Column(column as u32)))
@@ -198,7 +198,7 @@ impl<'t> Formulas<'t> {
             .scope
             .table
             .filter(|_| !used.is_empty())
-            .map(|table| table.select(&used))
+            .map(|table| table.select_any(&used, false))
             .transpose()?
             .unwrap_or_default();
         let columns = used.into_iter().zip(selection.columns);

@@ -3,8 +3,10 @@
 use crate::graph::MAX_WORK;
 use crate::tape::{Data, Inputs, Tape};
 use crate::{Compiler, Error, Formula};
+use proxlin_data::Table;
 use std::sync::Arc;
 
+pub use crate::condition::{Choice, choose_rows};
 pub use crate::graph::{Binary, Graph, Id, Node, Unary, Zero};
 pub use crate::syntax::{Name, names_in};
 
@@ -72,6 +74,16 @@ impl Compiler {
             tape: Tape::new(&self.graph, &mut self.data, &[], &nodes),
             rows: self.lines.len(),
         })
+    }
+
+    /// The same formulas on those rows of another table on which the `columns` can be read.
+    #[doc(hidden)]
+    pub fn on_table(&self, table: &Table, columns: &[usize]) -> Result<Self, Error> {
+        let selection = table.select_any(columns, true)?;
+        Ok(self.with_rows(
+            selection.lines.into(),
+            columns.iter().copied().zip(selection.columns),
+        ))
     }
 
     /// [`Self::column`], to keep without a copy.

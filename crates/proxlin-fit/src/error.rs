@@ -10,7 +10,7 @@ pub enum Error {
     #[error("{option}: {message}")]
     #[non_exhaustive]
     Invalid {
-        /// `model` for the formula or closure, or else the method that was given it.
+        /// `model` for the formula or closure, or else the option of `proxlin fit` that holds it.
         option: &'static str,
         /// What is wrong.
         message: String,

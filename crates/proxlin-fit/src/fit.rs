@@ -215,6 +215,9 @@ fn review(
     };
     let mut review = reviewer.review(&subject, watch);
     review.warnings.extend(warnings);
+    review
+        .warnings
+        .extend(task.data.several_tables.as_deref().map(Warning::of_tables));
     let step = review
         .step
         .or(place.and_then(|(place, repeats)| repeats.then_some(place)));

@@ -14,11 +14,13 @@ pub(crate) struct Task {
     pub equation: Arc<dyn Equation>,
     pub loss: Loss,
     pub problem: Problem<'static>,
+    /// The rows that a condition left out.
+    pub left_out: Option<Table>,
     regularizer: Option<Sum>,
 }
 
 impl Task {
-    pub fn new(model: &Model, table: &Table) -> Result<Self, Error> {
+    pub fn new(model: &Model, table: &Table, left_out: Option<Table>) -> Result<Self, Error> {
         let loss = model.loss.function()?;
         let (parameters, data, equation) = model.bind(table)?;
         let mut regularizers = model.regularizers.iter();
@@ -28,6 +30,7 @@ impl Task {
             problem: Problem::new(equation.residuals(), loss),
             regularizer: (!model.regularizers.is_empty()).then_some(regularizer),
             loss: model.loss,
+            left_out,
             parameters,
             data,
             equation,

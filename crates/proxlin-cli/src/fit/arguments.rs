@@ -36,6 +36,10 @@ pub struct Arguments {
     #[arg(long, value_name = "NAME[=VALUE],..")]
     pub fix: Vec<String>,
 
+    /// Fit only the rows that meet a condition, such as "4 < x < 12 and sample != 'blank'"
+    #[arg(long = "where", value_name = "CONDITION", allow_hyphen_values = true)]
+    pub condition: Option<String>,
+
     /// A column or formula of uncertainties, by which the residuals are divided
     #[arg(long, value_name = "COLUMN")]
     pub sigma: Option<String>,
@@ -183,6 +187,18 @@ pub struct Reading {
     /// error, or skip to leave out rows that lack a used value [default: error]
     #[arg(long, value_name = "ACTION")]
     missing: Option<String>,
+
+    /// day-first or month-first, for dates such as 03/04/2024
+    #[arg(long, value_name = "ORDER")]
+    dates: Option<String>,
+
+    /// Which of several tables or sheets to read, from 1
+    #[arg(long, value_name = "N")]
+    table: Option<String>,
+
+    /// The series are in rows
+    #[arg(long)]
+    transpose: bool,
 }
 
 impl Reading {
@@ -195,6 +211,9 @@ impl Reading {
             ("comment", &self.comment),
             ("skip", &self.skip),
             ("missing", &self.missing),
+            ("dates", &self.dates),
+            ("table", &self.table),
+            ("transpose", &Some(self.transpose.to_string())),
         ];
         let mut given = given
             .into_iter()

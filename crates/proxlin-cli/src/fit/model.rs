@@ -20,6 +20,7 @@ pub fn model(arguments: &Arguments) -> Result<Model, Failure> {
         .seed(run.seed);
     let mut model = with_parameters(model, arguments)?.loss(loss(arguments)?);
     model = run.time_limit.into_iter().fold(model, Model::time_limit);
+    model = arguments.condition.iter().fold(model, Model::rows_where);
     model = arguments.sigma.iter().fold(model, Model::sigma);
     model = run.bootstrap.into_iter().fold(model, Model::bootstrap);
     for text in &arguments.derive {

@@ -174,3 +174,32 @@ fn the_file_behind_standard_input_is_not_overwritten() {
         (Some(2), POINTS.to_owned())
     );
 }
+
+#[test]
+fn rows_and_tables_are_chosen() {
+    let scans = "# t y\n0 1\n1 3\n2 5\n3 99\n\n\n# t y\n0 7\n1 6\n2 5\n";
+    assert!(
+        run(LINE, scans).json()["warnings"]
+            .to_string()
+            .contains("several-tables")
+    );
+    assert_near(
+        &run(&format!("{LINE} --table 2"), scans).json()["variables"]["b"],
+        -1.0,
+        1e-9,
+    );
+    let folder = tempfile::tempdir().unwrap();
+    let json = run_in(
+        folder.path(),
+        &format!("{LINE} --table 1 --where t<3 --plot p.svg"),
+        scans.as_bytes(),
+    )
+    .json();
+    assert_near(&json["variables"]["b"], 2.0, 1e-9);
+    assert!(json["rows"] == 3 && json["warnings"] == serde_json::json!([]));
+    assert!(
+        fs::read_to_string(folder.path().join("p.svg"))
+            .unwrap()
+            .contains("left out")
+    );
+}

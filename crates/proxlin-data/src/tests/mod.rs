@@ -1,4 +1,6 @@
 mod forms;
+mod instruments;
+mod packing;
 mod properties;
 mod refusals;
 
@@ -15,9 +17,9 @@ fn read(
             options.set(key, value)
         })?;
     let table = Table::from_bytes(bytes.as_ref(), &options)?;
-    let mut columns = Vec::new();
+    let (table, mut columns) = (table.as_meant_by(names.iter().copied()), Vec::new());
     for name in names {
-        let column = table.find(name)?;
+        let column = table.find_any(name)?;
         columns.push(column.unwrap_or_else(|| {
             panic!(
                 "no {name} in {:?} of {:?}",
@@ -26,5 +28,5 @@ fn read(
             )
         }));
     }
-    table.select(&columns)
+    table.select_any(&columns, false)
 }

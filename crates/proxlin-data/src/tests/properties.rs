@@ -39,9 +39,45 @@ fn exercise(bytes: &[u8], options: &ReadOptions) -> bool {
 #[test]
 fn arbitrary_bytes_never_panic() {
     const PIECES: &[&str] = &[
-        "1", "2", "234", "0.5", ",", ",", ";", "\t", " ", "|", "\n", "\n", "\n", "\r", "\"", "#",
-        "%", "//", "t", "é", "(s)", "[", "-", "e", ".", "NA", "\0", "\u{FEFF}", "\u{A0}", "sep=",
-        "Total", "`", "\u{301}",
+        "1",
+        "2",
+        "234",
+        "0.5",
+        ",",
+        ",",
+        ";",
+        "\t",
+        " ",
+        "|",
+        "\n",
+        "\n",
+        "\n",
+        "\r",
+        "\"",
+        "#",
+        "%",
+        "//",
+        "t",
+        "é",
+        "(s)",
+        "[",
+        "-",
+        "e",
+        ".",
+        "NA",
+        "\0",
+        "\u{FEFF}",
+        "\u{A0}",
+        "sep=",
+        "Total",
+        "`",
+        "1:02:03",
+        "2024-03-01",
+        "1/2/2024",
+        "\n\n",
+        "---",
+        "Data:",
+        "\u{301}",
     ];
     let settings = [
         ("missing", "skip"),
@@ -51,6 +87,10 @@ fn arbitrary_bytes_never_panic() {
         ("delimiter", " "),
         ("skip", "1-2"),
         ("encoding", "gbk"),
+        ("table", "1"),
+        ("table", "2"),
+        ("transpose", "true"),
+        ("dates", "day-first"),
     ];
     let mut random = StdRng::seed_from_u64(1);
     let mut accepted = 0;
@@ -125,4 +165,91 @@ fn styled_files_give_their_numbers_or_name_the_doubtful_one() {
         }
     }
     assert!(doubtful < 150, "{doubtful} files were called ambiguous");
+}
+
+/// Settings above, markers and remarks below never change the numbers, and never hide a row.
+#[test]
+fn text_around_a_table_changes_nothing() {
+    let mut random = StdRng::seed_from_u64(3);
+    for _ in 0..3000 {
+        let delimiter = pick(&mut random, &[",", ";", "\t", " "]);
+        let line = |cells: &[&str]| cells.join(delimiter) + "\n";
+        let settings = [
+            line(&["Instrument", "XR-7"]),
+            line(&["Gain", "5"]),
+            line(&["Range", "0", "10", "V"]),
+            "Exposure time (s): 0.25\n".to_owned(),
+            "[Parameters]\n".to_owned(),
+            "Comment=second run, after cleaning\n".to_owned(),
+            "\n".to_owned(),
+        ];
+        let some = |random: &mut StdRng| -> String {
+            (0..random.random_range(0..6))
+                .map(|_| settings.choose(random).unwrap().as_str())
+                .collect()
+        };
+        let mut text =
+            some(&mut random) + pick(&mut random, &["[Data]\n", ">>>Begin<<<\n", "XYDATA\n"]);
+        let (has_header, rows) = (random.random_bool(0.5), random.random_range(12..30));
+        text += &if has_header {
+            line(&["t", "y"])
+        } else {
+            String::new()
+        };
+        let columns = [0, 1].map(|_| {
+            (0..rows)
+                .map(|_| f64::from(random.random_range(-999..999)) / 4.0)
+                .collect::<Vec<_>>()
+        });
+        (0..rows).for_each(|row| {
+            text += &line(&[&columns[0][row].to_string(), &columns[1][row].to_string()])
+        });
+        if random.random_bool(0.7) {
+            text = text
+                + pick(&mut random, &["END\n", "\n[Results]\n", ">>>End<<<\n"])
+                + &some(&mut random);
+        }
+        let names = if has_header {
+            ["t", "y"]
+        } else {
+            ["col1", "col2"]
+        };
+        let selection = read(&text, &[], &names).unwrap_or_else(|error| panic!("{text}\n{error}"));
+        assert_eq!(selection.columns, columns, "{text}");
+    }
+}
+
+#[test]
+fn dates_in_any_style_count_the_days() {
+    let mut random = StdRng::seed_from_u64(4);
+    for _ in 0..500 {
+        let (style, order) = *[
+            ("%F", ""),
+            ("%Y/%-m/%-d", ""),
+            ("%d %b %Y", ""),
+            ("\"%B %-d, %Y\"", ""),
+            ("%d.%m.%Y", "day-first"),
+            ("%-m/%-d/%y", "month-first"),
+        ]
+        .choose(&mut random)
+        .unwrap();
+        let days: Vec<i32> = (0..random.random_range(1..6))
+            .map(|_| random.random_range(0..20_000))
+            .collect();
+        let date = |days: i32| jiff::civil::date(1975, 1, 1) + jiff::Span::new().days(days);
+        let text: String = days
+            .iter()
+            .map(|&days| format!("{},1.5\n", date(days).strftime(style)))
+            .collect();
+        let text = format!("t,y\n{text}");
+        let expected: Vec<f64> = days
+            .iter()
+            .map(|day| f64::from(day - days.iter().min().unwrap()))
+            .collect();
+        let selection = match read(&text, &[], &["t"]) {
+            Err(TableError::AmbiguousDate { .. }) => read(&text, &[("dates", order)], &["t"]),
+            other => other,
+        };
+        assert_eq!(selection.unwrap().columns, [expected], "{text}");
+    }
 }

@@ -45,6 +45,7 @@ fn cells_that_are_almost_numbers() {
 #[test]
 fn rows_whose_fields_may_have_shifted() {
     assert_refused("t,y\n1,2\n3,4\n5,1,250\n6,7\n", "line 4 has 3 fields");
+    assert_refused("t,y\n1,2\n2,3,4\n3,5\n", "line 3 has 3 fields");
     assert_refused("t,y,note\n1,2,\n3,4,\n5,6,5,\n", "line 4 has 4 fields");
     assert_refused("t y z\n1 2 3\n4 5 6\n7   9\n", "line 4 has 2 fields");
     assert_refused("t,y,note\n1,2.25,a\n3,4.25,b\n5,6.", "line 4 has 2 fields");
@@ -55,7 +56,7 @@ fn rows_whose_fields_may_have_shifted() {
 #[test]
 fn rows_never_pass_for_headers_or_titles() {
     assert_refused("t,y\nlow,low\n1,2\n", "`t` stands on line 1");
-    assert_refused("t,y\n1,2\nt,y\n3,4\n", "line 3: \"t\"");
+    assert_refused("t,y\n1,2\nt,y\n3,4\n", "the file holds 2 tables");
     assert_refused("t,y\n1,\nt,y\n3,4\n5,6\n", "line 2: column `y`");
 }
 

@@ -147,6 +147,13 @@ impl<'a> Item<'a> {
     }
 
     /// Text, or a number as text.
+    pub fn text_or_scalar(self) -> Result<String, Error> {
+        match self.value.get_ref().as_bool() {
+            Some(value) => Ok(value.to_string()),
+            None => self.text_or_number(),
+        }
+    }
+
     pub fn text_or_number(self) -> Result<String, Error> {
         match self.value.get_ref() {
             DeValue::Integer(_) | DeValue::Float(_) => {

@@ -34,6 +34,7 @@ pub struct ProblemFile {
     notes: Vec<String>,
     skipped: Vec<usize>,
     fits_data: bool,
+    several_tables: Option<String>,
 }
 
 impl ProblemFile {
@@ -100,7 +101,13 @@ impl ProblemFile {
             .get("variables")
             .ok_or_else(|| root.error("the file has no [variables]"))?;
         let variables = sections::variables(declared)?;
-        let (data_path, table) = root.get("data").map(sections::data).transpose()?.unzip();
+        let (data_path, table) = root
+            .get("data")
+            .map(|section| {
+                sections::data(section, &sections::undeclared_names(root, &variables.names))
+            })
+            .transpose()?
+            .unzip();
         let mut formulas = Formulas::new(&variables.names, table.as_ref())
             .map_err(|error| declared.error(error))?;
         root.get("define").map_or(Ok(()), |section| {
@@ -135,6 +142,7 @@ impl ProblemFile {
         let problem = regularized(problem, &variables, &tables("regularizer"))?;
         let (problem, constraint_names) =
             constrained(problem, &mut compiler, constraints).map_err(|error| root.error(error))?;
+        let several_tables = table.as_ref().and_then(|table| table.several_tables());
         let notes = table.map(|table| table.notes()).unwrap_or_default();
         Ok(Self {
             problem,
@@ -143,6 +151,7 @@ impl ProblemFile {
             constraint_names,
             notes,
             fits_data,
+            several_tables,
             skipped: compiler.skipped_lines().to_vec(),
         })
     }
@@ -171,6 +180,11 @@ impl ProblemFile {
     #[doc(hidden)]
     pub fn fits_data(&self) -> bool {
         self.fits_data
+    }
+
+    /// A sentence on the other tables that the data file seems to hold, unless one was chosen.
+    pub fn several_tables(&self) -> Option<&str> {
+        self.several_tables.as_deref()
     }
 
     /// What the reader of the data assumed or left out, in sentences for the user.

@@ -1,7 +1,9 @@
 //! The sections of a problem file, each read on its own.
 
 use super::document::Item;
+use crate::condition::choose_rows;
 use crate::error::shorten;
+use crate::syntax::names_in;
 use crate::{Error, Formula, Formulas};
 use proxlin_data::{ReadOptions, Table};
 use std::path::{Path, PathBuf};
@@ -36,15 +38,19 @@ pub fn variables(section: Item<'_>) -> Result<Variables, Error> {
     }
 }
 
-/// The data file, whose name is relative to the problem file, and its table.
-pub fn data(section: Item<'_>) -> Result<(PathBuf, Table), Error> {
+/// The data file, whose name is relative to the problem file, and its chosen rows. `names` are
+/// those that the formulas look for in it.
+pub fn data(section: Item<'_>, names: &[&str]) -> Result<(PathBuf, Table), Error> {
     let file = section
-        .with_keys(&[&["file"], ReadOptions::KEYS].concat())?
+        .with_keys(&[&["file", "where"], ReadOptions::KEYS].concat())?
         .require("file")?;
     let mut options = ReadOptions::new();
-    for item in section.entries()?.filter(|item| item.key != "file") {
+    for item in section
+        .entries()?
+        .filter(|item| !["file", "where"].contains(&item.key))
+    {
         options = options
-            .set(item.key, &item.text_or_number()?)
+            .set(item.key, &item.text_or_scalar()?)
             .map_err(|error| item.error(error))?;
     }
     let path = section
@@ -54,12 +60,48 @@ pub fn data(section: Item<'_>) -> Result<(PathBuf, Table), Error> {
         .unwrap_or(Path::new(""))
         .join(file.text()?);
     match Table::read(&path, &options) {
-        Ok(table) => Ok((path, table)),
+        Ok(table) => {
+            let table = table.as_meant_by(names.iter().copied());
+            let Some(condition) = section.get("where") else {
+                return Ok((path, table));
+            };
+            match choose_rows(condition.text()?, &table) {
+                Ok(choice) => Ok((path, choice.chosen)),
+                Err(Error::Table(cause)) => Err(Error::Unreadable { path, cause }),
+                Err(error) => Err(condition.locate(error)),
+            }
+        }
         Err(cause @ proxlin_data::TableError::Io(_)) => {
             Err(file.error(Error::Unreadable { path, cause }))
         }
         Err(cause) => Err(Error::Unreadable { path, cause }),
     }
+}
+
+/// The names in the formulas that are no variable and no definition. Mistakes are found later.
+pub fn undeclared_names<'a>(root: Item<'a>, variables: &[String]) -> Vec<&'a str> {
+    let definitions: Vec<Item<'a>> = root
+        .get("define")
+        .and_then(|section| section.entries().ok())
+        .into_iter()
+        .flatten()
+        .collect();
+    let tables = ["term", "constraint"]
+        .into_iter()
+        .filter_map(|key| root.get(key))
+        .flat_map(Item::list);
+    let formulas = tables
+        .filter_map(|table| table.get("expr"))
+        .flat_map(Item::list)
+        .chain(definitions.iter().copied());
+    let declared: rustc_hash::FxHashSet<&str> = (variables.iter().map(String::as_str))
+        .chain(definitions.iter().map(|item| item.key))
+        .collect();
+    let names = formulas
+        .filter_map(|item| item.text().ok())
+        .flat_map(names_in)
+        .map(|name| name.text);
+    names.filter(|name| !declared.contains(name)).collect()
 }
 
 pub fn definitions(section: Item<'_>, formulas: &mut Formulas<'_>) -> Result<(), Error> {

@@ -1,5 +1,6 @@
 //! Formulas and problem files, through the public API.
 
+mod conditions;
 mod derivatives;
 mod files;
 mod limits;

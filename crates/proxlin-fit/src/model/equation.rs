@@ -36,6 +36,9 @@ pub trait Equation: Send + Sync {
     /// The basis of these parameters, in all of which the residuals are affine.
     fn basis(&self, linear: &[usize], parameters: &Parameters) -> Result<Basis, Error>;
 
+    /// The one predictor and the observed values on those rows of a table where they can be read.
+    fn points(&self, table: &Table, x: &[f64]) -> Option<[Vec<f64>; 2]>;
+
     /// The operations of observed less fitted, if they are known.
     fn expression(&self) -> Option<Expression> {
         None
@@ -53,6 +56,8 @@ pub struct Data {
     pub sigma: Option<Column>,
     pub lines: Arc<[usize]>,
     pub skipped_lines: Vec<usize>,
+    /// What the reader says of other tables in the file.
+    pub several_tables: Option<String>,
 }
 
 /// What a fit gives for each row.
@@ -119,17 +124,13 @@ pub fn for_each_row(jacobian: &Jacobian, mut visit: impl FnMut(&[f64])) {
     }
 }
 
-pub fn column_label(table: &Table, column: usize) -> String {
-    match &table.headers()[column] {
-        header if header.is_empty() => table.names()[column].clone(),
-        header => header.clone(),
-    }
-}
-
 /// The header, if the formula is only a column's name.
 pub fn label(table: &Table, formula: &str) -> String {
-    let column = table.find(formula.trim_matches('`')).ok().flatten();
-    column.map_or_else(|| formula.to_owned(), |column| column_label(table, column))
+    let column = table.find_any(formula.trim_matches('`')).ok().flatten();
+    column.map_or_else(
+        || formula.to_owned(),
+        |column| table.label(column).to_owned(),
+    )
 }
 
 /// A column's header as it stands, or a formula, as a formula.

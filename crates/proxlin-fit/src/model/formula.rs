@@ -1,7 +1,7 @@
 //! The formula `observed ~ model`, compiled against the data.
 
 use super::equation::{
-    Basis, Binding, Data, Equation, Map, as_formula, column_label, label, parse, uncertainties,
+    Basis, Binding, Data, Equation, Map, as_formula, label, parse, uncertainties,
 };
 use super::{Expression, names};
 use crate::parameters::Parameters;
@@ -91,9 +91,10 @@ pub(super) fn bind(
         predictors: (predictors.clone())
             .filter_map(|&column| compiler.shared_column(column))
             .collect(),
-        predictor_labels: predictors.map(|&at| column_label(table, at)).collect(),
+        predictor_labels: predictors.map(|&at| table.label(at).to_owned()).collect(),
         sigma,
         lines: compiler.shared_lines(),
+        several_tables: table.several_tables(),
         skipped_lines: compiler.skipped_lines().to_vec(),
     };
     Ok((names, data, Arc::new(compiled)))
@@ -165,6 +166,21 @@ impl Equation for Compiled {
         let mut compiler = self.compiler_for(0..self.compiler.lines().len());
         let values = compiler.values(&self.parts.residual, linear)?;
         Ok(Box::new(move |x, out| values.write(x, out)))
+    }
+
+    fn points(&self, table: &Table, x: &[f64]) -> Option<[Vec<f64>; 2]> {
+        let &[predictor] = &self.predictors[..] else {
+            return None;
+        };
+        let mut columns = self.compiler.columns_of(&self.parts.left).ok()?;
+        columns.push(predictor);
+        let mut compiler = self.compiler.on_table(table, &columns).ok()?;
+        let mut observed = vec![0.0; compiler.lines().len()];
+        compiler
+            .values(&self.parts.left, &[])
+            .ok()?
+            .write(x, &mut observed);
+        Some([compiler.column(predictor)?.to_vec(), observed])
     }
 
     fn expression(&self) -> Option<Expression> {

@@ -7,7 +7,7 @@ use super::equation::{
 use crate::parameters::Parameters;
 use crate::{Error, Table};
 use proxlin::FnMap;
-use proxlin_expr::Formulas;
+use proxlin_expr::{Compiler, Formula, Formulas};
 use std::fmt;
 use std::sync::Arc;
 
@@ -63,6 +63,7 @@ impl Function {
                 .collect(),
             sigma: (sigma.map(|sigma| uncertainties(&mut compiler, &sigma))).transpose()?,
             lines: compiler.shared_lines(),
+            several_tables: table.several_tables(),
             skipped_lines: compiler.skipped_lines().to_vec(),
         };
         let equation = Applied {
@@ -74,6 +75,9 @@ impl Function {
             ),
             observed: data_column(&mut compiler, &observed)?,
             sigma: data.sigma.clone(),
+            axes: predictors
+                .first()
+                .map(|first| Arc::new((compiler, [first.clone(), observed]))),
         };
         Ok((self.parameters.clone(), data, Arc::new(equation)))
     }
@@ -116,6 +120,8 @@ struct Applied {
     curve: Curve,
     observed: Column,
     sigma: Option<Column>,
+    /// The formulas of the first predictor and of the observed values.
+    axes: Option<Arc<(Compiler, [Formula; 2])>>,
 }
 
 impl Applied {
@@ -152,6 +158,18 @@ impl Equation for Applied {
         true
     }
 
+    fn points(&self, table: &Table, _: &[f64]) -> Option<[Vec<f64>; 2]> {
+        let (compiler, axes) = self.axes.as_deref().filter(|_| self.curve.width == 1)?;
+        let columns = [
+            compiler.columns_of(&axes[0]).ok()?,
+            compiler.columns_of(&axes[1]).ok()?,
+        ]
+        .concat();
+        let mut compiler = compiler.on_table(table, &columns).ok()?;
+        let mut values = |axis: usize| Some(data_column(&mut compiler, &axes[axis]).ok()?.to_vec());
+        Some([values(0)?, values(1)?])
+    }
+
     fn on_rows(&self, rows: &[usize]) -> Result<Arc<dyn Equation>, Error> {
         let pick = |column: &Column| Arc::new(rows.iter().map(|&row| column[row]).collect());
         let cells = rows
@@ -165,6 +183,7 @@ impl Equation for Applied {
             },
             observed: pick(&self.observed),
             sigma: self.sigma.as_ref().map(pick),
+            axes: None,
         }))
     }
 

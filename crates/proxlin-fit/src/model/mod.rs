@@ -16,6 +16,7 @@ use crate::{Error, Event, Fit, Loss, Regularizer, Table, task::Task};
 use function::Function;
 use proxlin::{BackendChoice, Method, Settings, Solver};
 use proxlin_core::kernels::with_threads;
+use proxlin_expr::internal::{choose_rows, names_in};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::Duration;
@@ -29,6 +30,7 @@ use std::time::Duration;
 pub struct Model {
     statement: Statement,
     sigma: Option<String>,
+    condition: Option<String>,
     declared: Declarations,
     pub(crate) loss: Loss,
     pub(crate) regularizers: Vec<Regularizer>,
@@ -88,6 +90,7 @@ impl Model {
         Self {
             statement,
             sigma: None,
+            condition: None,
             declared: Declarations::default(),
             loss: Loss::default(),
             regularizers: Vec::new(),
@@ -128,6 +131,12 @@ impl Model {
     /// Holds a parameter at a value.
     pub fn fix(mut self, name: impl Into<String>, value: f64) -> Self {
         self.declared.fixed.push((name.into(), value));
+        self
+    }
+
+    /// Fits only the rows that meet a condition, such as `4 < x < 12 and sample != 'blank'`.
+    pub fn rows_where(mut self, condition: impl Into<String>) -> Self {
+        self.condition = Some(condition.into());
         self
     }
 
@@ -225,7 +234,8 @@ impl Model {
         observer: impl Fn(Event<'_>) -> ControlFlow<()> + Sync,
     ) -> Result<Fit, Error> {
         with_threads(self.threads, || {
-            let task = Task::new(self, table)?;
+            let (chosen, rest) = self.rows_of(table)?;
+            let task = Task::new(self, &chosen, rest)?;
             Fit::run(self, task, &Watch::start(self.time_limit, &observer))
         })
     }
@@ -239,6 +249,27 @@ impl Model {
             .method(self.method)
             .backend(self.backend)
             .settings(settings)
+    }
+
+    /// The rows to fit, with their columns named as the model means them, and any rows left out.
+    fn rows_of(&self, table: &Table) -> Result<(Table, Option<Table>), Error> {
+        let (texts, declared) = match &self.statement {
+            Statement::Formula(text) => (text.split(['~', '=']).collect(), self.declared.names()),
+            Statement::Function(function) => (vec![function.observed.as_str()], Vec::new()),
+        };
+        let names = texts.into_iter().flat_map(names_in).map(|name| name.text);
+        let table =
+            table.as_meant_by(names.filter(|name| !declared.iter().any(|known| known == name)));
+        match self
+            .condition
+            .as_ref()
+            .map(|condition| choose_rows(condition, &table))
+        {
+            None => Ok((table, None)),
+            Some(Ok(choice)) => Ok((choice.chosen, Some(choice.rest))),
+            Some(Err(cause @ proxlin_expr::Error::Table(_))) => Err(cause.into()),
+            Some(Err(cause)) => Err(Error::invalid("where", cause)),
+        }
     }
 
     /// Reads the model's columns, and compiles it on them.

@@ -21,7 +21,7 @@ impl<'a> Side<'a> {
                 side.declared.push(name.text);
                 continue;
             }
-            match table.find(name.text) {
+            match table.find_any(name.text) {
                 Ok(Some(column)) => side.columns.push(column),
                 // The parser explains these.
                 Err(TableError::AmbiguousName { .. }) => {}

@@ -152,7 +152,16 @@ impl fmt::Display for Plot<'_> {
             matches!(warning.code, WarningCode::PoorFit | WarningCode::BetterFit)
         };
         let outliers: Vec<bool> = (0..x.len()).map(|row| fit.outliers.contains(row)).collect();
+        let points = fit
+            .task
+            .left_out
+            .as_ref()
+            .and_then(|rest| fit.task.equation.points(rest, fit.values()));
+        let left_out = points.into_iter().flat_map(|[x, y]| x.into_iter().zip(y));
         let picture = Picture {
+            left_out: &left_out
+                .filter(|&(x, _)| x > 0.0 || !self.logarithmic)
+                .collect::<Vec<_>>(),
             title: &data.title,
             subtitle: &self.subtitle(),
             y_label: &data.observed_label,

@@ -19,6 +19,7 @@ const MOST_LINES: usize = 3;
 
 const DATA: &str = "#0072b2";
 const OUTLIER: &str = "#d55e00";
+const LEFT_OUT: &str = "#b4b4b4";
 const CURVE: &str = "#111";
 const CONFIDENCE: &str = "#c9c9c9";
 const PREDICTION: &str = "#e9f0f5";
@@ -36,6 +37,8 @@ pub struct Picture<'a> {
     pub sigma: Option<&'a [f64]>,
     pub residuals: &'a [f64],
     pub outliers: &'a [bool],
+    /// The points that were not fitted.
+    pub left_out: &'a [(f64, f64)],
     /// Whether the axes reach even the farthest outlier.
     pub shows_all: bool,
     /// In order of x.
@@ -50,12 +53,7 @@ impl Picture<'_> {
         let data = self.vertical_axis(self.y, self.heights(), DATA_ROWS);
         let residuals = self.vertical_axis(self.residuals, std::iter::empty(), RESIDUAL_ROWS);
         let left = 42.0 + widest(&[data.ticks(7), residuals.ticks(4)].concat());
-        let x = Axis::new(
-            extent(self.x.iter().copied()),
-            left.round(),
-            WIDTH - 24.0,
-            self.logarithmic_x,
-        );
+        let x = Axis::new(self.range(), left.round(), WIDTH - 24.0, self.logarithmic_x);
         let (upper, lower) = (Panel { x, y: data }, Panel { x, y: residuals });
 
         let mut svg = self.page(&x);
@@ -70,6 +68,18 @@ impl Picture<'_> {
                 1.0,
             );
         }
+        let left_out = || {
+            self.left_out
+                .iter()
+                .copied()
+                .filter(|&(place, _)| (0.0..=1.0).contains(&x.share(place)))
+        };
+        svg.stroke(
+            &upper.dots(left_out(), self.left_out.len() > EXACT_POINTS),
+            LEFT_OUT,
+            self.dot_size(),
+        );
+        svg.fill(&upper.arrows(left_out()), LEFT_OUT);
         self.scatter(&mut svg, &upper, self.y);
         let curve: Vec<_> = self.curve.iter().map(|(x, at)| (*x, at.value)).collect();
         svg.stroke(&upper.curve(&curve), CURVE, 1.6);
@@ -119,6 +129,18 @@ impl Picture<'_> {
         svg
     }
 
+    /// The fitted rows, and those left out as far as they leave the others a third of the width.
+    fn range(&self) -> Option<(f64, f64)> {
+        let fitted = extent(self.x.iter().copied());
+        let axis = Axis::new(fitted, 0.0, 1.0, self.logarithmic_x);
+        let near = self
+            .left_out
+            .iter()
+            .map(|&(x, _)| x)
+            .filter(|&x| (-1.0..=2.0).contains(&axis.share(x)));
+        extent(near.chain(fitted.into_iter().flat_map(<[f64; 2]>::from)))
+    }
+
     fn band(&self, which: fn(&Prediction) -> Option<Interval>) -> Vec<(f64, Option<Interval>)> {
         self.curve.iter().map(|(x, at)| (*x, which(at))).collect()
     }
@@ -136,7 +158,16 @@ impl Picture<'_> {
             end.max(low - 0.25 * (high - low))
                 .min(high + 0.25 * (high - low))
         });
-        self.curve.iter().map(|(_, at)| at.value).chain(shown)
+        let (first, last) = self.range().unwrap_or_default();
+        let left_out = self
+            .left_out
+            .iter()
+            .filter(move |(x, _)| (first..=last).contains(x));
+        self.curve
+            .iter()
+            .map(|(_, at)| at.value)
+            .chain(shown)
+            .chain(left_out.map(|&(_, y)| y))
     }
 
     /// Shows everything, unless outliers or a pole would flatten the rest into a line.
@@ -175,12 +206,16 @@ impl Picture<'_> {
         rows.map(|row| (self.x[row], values[row]))
     }
 
-    fn scatter(&self, svg: &mut Svg, panel: &Panel, values: &[f64]) {
-        let size = match values.len() {
+    fn dot_size(&self) -> f64 {
+        match self.x.len() {
             0..=200 => 6.0,
             201..=EXACT_POINTS => 3.5,
             _ => 2.6,
-        };
+        }
+    }
+
+    fn scatter(&self, svg: &mut Svg, panel: &Panel, values: &[f64]) {
+        let size = self.dot_size();
         for (outliers, colour) in [(false, DATA), (true, OUTLIER)] {
             svg.stroke(
                 &panel.dots(self.points(values, outliers), values.len() > EXACT_POINTS),
@@ -206,6 +241,7 @@ impl Picture<'_> {
                 0.01,
                 6.0,
             ),
+            (!self.left_out.is_empty(), "left out", LEFT_OUT, 0.01, 6.0),
             (true, "fit", CURVE, 14.0, 1.6),
             (has(|at| at.confidence), &confidence, CONFIDENCE, 8.0, 10.0),
             (has(|at| at.prediction), &prediction, PREDICTION, 8.0, 10.0),

@@ -58,6 +58,12 @@ impl Fit {
             "objective",
             format!("{objective} ({}, {rows})", self.task.loss),
         )];
+        let left_out = self
+            .task
+            .left_out
+            .iter()
+            .map(|rest| counted(rest.rows(), "row"));
+        facts.extend(left_out.map(|rows| fact("left out", format!("{rows}, by the condition"))));
         let goodness = self.goodness();
         let measures = [
             ("χ²", goodness.chi_square),

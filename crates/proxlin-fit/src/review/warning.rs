@@ -28,8 +28,18 @@ pub enum WarningCode {
     TiedResiduals,
     /// Too few rows bear on the estimate for its error to be trusted.
     FewRows,
+    /// The file seems to hold more than one table.
+    SeveralTables,
     /// The time limit or the observer ended a part of the work.
     CutShort,
+}
+
+impl Warning {
+    /// The warning for what the reader says of a file's tables.
+    #[doc(hidden)]
+    pub fn of_tables(finding: &str) -> Self {
+        WarningCode::SeveralTables.says(format!("{finding} Choose one with the option `table`."))
+    }
 }
 
 impl WarningCode {
@@ -50,6 +60,7 @@ impl fmt::Display for WarningCode {
             Self::Runaway => "runaway",
             Self::TiedResiduals => "tied-residuals",
             Self::FewRows => "few-rows",
+            Self::SeveralTables => "several-tables",
             Self::CutShort => "cut-short",
         })
     }
