@@ -158,7 +158,7 @@ impl Loss {
                     |i| v[i],
                     |first, v| {
                         for (row, out) in (first..).zip(&mut out[first..][..v.len()]) {
-                            *out = inner(&weights.blocks[row * weights.width..], v);
+                            *out = inner(v, &weights.blocks[row * weights.width..]);
                         }
                     },
                 );
