@@ -2,6 +2,7 @@
 
 mod cholesky;
 mod normal;
+mod outliers;
 mod products;
 mod qr;
 mod secular;
@@ -13,6 +14,7 @@ mod workspace;
 pub use {
     cholesky::Cholesky,
     normal::{IMMOVABLE, LONGEST_BLOCK, NormalEquations, Terms, Weights},
+    outliers::outlier_level,
     products::{Gram, View, matmul},
     qr::{PivotedQr, triangularize},
     secular::{Shifted, solve_secular},

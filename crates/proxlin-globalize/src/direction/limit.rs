@@ -61,6 +61,12 @@ impl StepLimit {
         self.radius = next.clamp(f64::MIN_POSITIVE.sqrt(), self.largest);
     }
 
+    /// Keeps the limit as it is when all scales change by this `factor`.
+    pub fn change_unit(&mut self, factor: f64) {
+        self.radius /= factor;
+        self.last_step /= factor;
+    }
+
     /// Whether a first try of this length is below this `share` of the last step.
     pub fn is_shrinking(&self, length: f64, share: f64) -> bool {
         length < share * self.last_step && self.rejections == 0

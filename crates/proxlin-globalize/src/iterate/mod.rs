@@ -30,6 +30,9 @@ const AFFINE_DRIFT: f64 = 1e-4;
 /// A user's function may hide a set, so it is kept, with this weight that is too little to matter.
 const DOMAIN_WEIGHT: f64 = 1e-12;
 
+/// With more variables, a sparse problem is scaled by its Jacobian, and H is not estimated.
+const LARGE: usize = 300;
+
 /// Whether the atom's value has no natural zero, so that any constant may be in it.
 pub(crate) fn is_signed(atom: &Atom) -> bool {
     matches!(
@@ -140,6 +143,14 @@ impl<'p> Iterate<'p> {
             c,
             jacobian,
         })
+    }
+
+    pub fn is_large(&self) -> bool {
+        self.x.len() > LARGE
+    }
+
+    pub fn is_large_and_sparse(&self) -> bool {
+        self.is_large() && matches!(self.jacobian, Jacobian::Sparse(_))
     }
 
     pub fn is_seeking_feasibility(&self) -> bool {

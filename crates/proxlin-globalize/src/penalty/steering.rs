@@ -9,6 +9,8 @@ use crate::subproblems::Subproblems;
 use proxlin_subproblem::Step;
 
 const FAIR_SHARE: f64 = 0.1;
+/// A step of this share of the radius is held back by the ball.
+const CUT_SHORT: f64 = 0.9;
 const RISE: f64 = 10.0;
 const MOST_RISES_PER_STEP: usize = 12;
 /// A weight that could fall for ever would void the convergence theory.
@@ -31,7 +33,16 @@ impl Penalty {
         let negligible =
             NEGLIGIBLE * (now + direction.length(iterate).min(1.0)) + self.noise(iterate);
         let mut goal = negligible;
-        if self.left_by(&direction.step, iterate) > negligible {
+        // On a large problem it is not worth a solve to learn whether a step that the ball has cut
+        // short, and that wins a fair share anyway, could have won more.
+        let is_cut_short = direction.length(iterate) > CUT_SHORT * direction.limit.radius;
+        let fair = now - FAIR_SHARE * now;
+        if iterate.is_large_and_sparse()
+            && is_cut_short
+            && self.left_by(&direction.step, iterate) <= fair
+        {
+            goal += fair;
+        } else if self.left_by(&direction.step, iterate) > negligible {
             let radius = direction.backend_radius(subproblems);
             let reachable = self.alone().map_or(now, |penalty| {
                 let step = subproblems.least_violation(iterate, &penalty, radius);

@@ -47,8 +47,11 @@ impl<'p> Run<'p> {
             penalty.calibrate(&mut iterate);
         }
         let subproblems = Subproblems::new(backend, &iterate, settings, clock.deadline)?;
+        let mut direction = Direction::new(&mut iterate, subproblems.norm, settings)?;
+        direction.limit.radius =
+            (direction.limit.radius * scaling.first_reach(&iterate)).min(f64::MAX);
         Ok(Self {
-            direction: Direction::new(&mut iterate, subproblems.norm, settings)?,
+            direction,
             termination: Termination::new(settings, &penalty),
             recovery: Recovery::default(),
             report: Report::new(clock, observer, settings.history),
@@ -186,10 +189,12 @@ impl<'p> Run<'p> {
         }
         outcome.drift = iterate.accept();
         direction.follow_curvature(iterate, &outcome, penalty.is_empty());
-        outcome.scale_growth = self
+        let rescaling = self
             .scaling
             .update(iterate, |iterate| penalty.distances(&iterate.c));
+        outcome.scale_growth = rescaling.growth;
         direction.limit.after_step(&outcome, next_radius);
+        direction.limit.change_unit(rescaling.unit);
         penalty.refresh(iterate, &direction.step.multipliers);
         self.report.observe(record, iterate, penalty)
     }

@@ -9,7 +9,7 @@ use crate::vector::inner;
 
 /// A block's weight stays above this share of the slope's own derivative, (1 − t′·‖e‖/t)/t. Far
 /// below that, it would move as if it were free.
-const LEAST_SHARE: f64 = 0.1;
+const LEAST_SHARE: f64 = 0.5;
 /// Outside Huber's parabola that derivative is zero, and a weight keeps this share of 1/t.
 const LEAST_WEIGHT: f64 = 1e-14;
 
@@ -36,9 +36,13 @@ pub fn value(length: f64, delta: f64) -> f64 {
 impl<'a> Block<'a> {
     #[inline(always)]
     pub fn new(e: &'a [f64], delta: f64, width: f64) -> Self {
-        let square = inner(e, e);
-        let root = (square + width * width).sqrt();
-        let length = if let [e] = e { e.abs() } else { square.sqrt() };
+        let length = length(e);
+        let root = (length * length + width * width).sqrt();
+        let root = if root < f64::INFINITY {
+            root
+        } else {
+            length.hypot(width)
+        };
         let (t, rise) = if width + root > delta {
             (width + root, length / root)
         } else {
@@ -99,6 +103,19 @@ pub fn length(e: &[f64]) -> f64 {
     if let [e] = e {
         e.abs()
     } else {
-        inner(e, e).sqrt()
+        crate::vector::length(e)
     }
+}
+
+/// The change in the cone's value from `e` to `moved`, which is `step` away, without cancellation.
+#[inline(always)]
+pub fn change(e: &[f64], moved: &[f64], step: impl Fn(usize) -> f64, delta: f64) -> f64 {
+    let (from, to) = (length(e), length(moved));
+    if from.min(to) <= delta {
+        return value(to, delta) - value(from, delta);
+    }
+    let inverse = 1.0 / (from + to);
+    (0..e.len())
+        .map(|i| (e[i] + moved[i]) * inverse * step(i))
+        .sum()
 }

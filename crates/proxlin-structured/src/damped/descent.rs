@@ -4,7 +4,7 @@ use super::model::Model;
 use super::newton::Newton;
 use proxlin_core::SparseMatrix;
 use proxlin_core::form::Form;
-use proxlin_linalg::{NormalEquations, Shifted};
+use proxlin_linalg::{NormalEquations, Shifted, outlier_level};
 use proxlin_subproblem::{Accuracy, Step};
 
 const MOST_STEPS: usize = 100;
@@ -19,7 +19,7 @@ const AIM: f64 = 0.8;
 /// The first barrier's duality gap, as a share of the loss.
 const FIRST_BARRIER: f64 = 0.1;
 /// The share of the duality gap that the barrier leaves after a full step, and at a new point.
-const CENTERING: f64 = 0.2;
+const CENTERING: f64 = 0.4;
 /// With a barrier below this share of the loss, the normal equations have no digits left.
 const LEAST_BARRIER: f64 = 1e-11;
 /// The share of the decrease that counts as no gap at all.
@@ -32,6 +32,8 @@ struct Last {
     radius: f64,
     length: f64,
     value: f64,
+    /// λ·‖d/scale‖², which owes nothing to the unit of the scale.
+    work: f64,
 }
 
 /// What is known of a direction. The last two are part of its duality gap.
@@ -131,6 +133,7 @@ impl Descent {
                 radius,
                 length,
                 value: best,
+                work: self.price * length * length,
             });
 
             let allowed = (-best * (1.0 / accuracy.fraction - 1.0 + ROUNDING))
@@ -172,18 +175,22 @@ impl Descent {
         let size = if is_smooth {
             0.0
         } else {
-            self.newton.loss.size(c).max(f64::MIN_POSITIVE.sqrt())
+            self.newton
+                .loss
+                .measure(c, outlier_level(model.jacobian, model.subproblem.point, c))
+                .max(f64::MIN_POSITIVE.sqrt())
         };
         let (least_gap, mut kept) = (LEAST_BARRIER * size, 0.0);
+        let length = model.subproblem.ball.length(&self.newton.direction);
         match (self.last, same) {
-            (_, Some(last)) if last.radius == radius => kept = 1.0,
-            (_, Some(last)) if last.length > radius => {
+            (_, Some(last)) if (last.radius, last.length) == (radius, length) => kept = 1.0,
+            (_, Some(last)) if last.length == length && length > radius => {
                 self.price = self.raised_price(model, last.length / radius / AIM);
                 kept = radius / last.length;
             }
-            (Some(last), _) if last.length > 0.0 => {
+            (Some(last), _) if length > 0.0 => {
                 // The force λ·length rises with λ, so a price that keeps it at the radius is safe.
-                self.price *= last.length / radius;
+                self.price = last.work / length / radius;
                 let gap = self.newton.loss.gap(c).max(-last.value);
                 self.newton
                     .loss

@@ -19,6 +19,8 @@ pub struct Loss {
     width: usize,
     /// What the barrier adds to the duality gap, for each block.
     barrier: f64,
+    /// The length from which on a block counts as no larger in sizes and gaps.
+    outlying: f64,
 }
 
 /// Calls `visit(first_row, e)` for each block of a cone, where e is `entry` less the center.
@@ -84,27 +86,30 @@ impl Loss {
         self.barrier = gap / self.cones as f64;
     }
 
-    /// The sum of the absolute values of the parts at `z`.
-    pub fn size(&self, z: &[f64]) -> f64 {
-        let size = |part: &Part| {
-            let (own, mut total) = (&z[part.rows.clone()], 0.0);
+    /// The sum of the squares and cones at `z`. From now on, blocks beyond the `outlying` length
+    /// are drawn in, since their size is nothing to a cone.
+    pub fn measure(&mut self, z: &[f64], outlying: f64) -> f64 {
+        let mut size = 0.0;
+        for part in &self.parts {
+            let own = &z[part.rows.clone()];
             match part.shape {
                 Shape::Square(curvature) => {
-                    total = 0.5 * curvature * lane_sum(own, own, |z, _| (z - part.center).powi(2))
+                    size += 0.5 * curvature * lane_sum(own, own, |z, _| (z - part.center).powi(2))
                 }
-                Shape::Line(slope) => total = slope.abs() * lane_sum(own, own, |z, _| z.abs()),
+                Shape::Line(_) => {}
                 Shape::Cone(cone) => for_each_block(
                     part,
                     cone,
                     |i| z[i],
                     |_, e| {
-                        total += cone.weight * cone::value(cone::length(e), cone.delta);
+                        size +=
+                            cone.weight * cone::value(cone::length(e).min(outlying), cone.delta);
                     },
                 ),
             }
-            total
-        };
-        self.parts.iter().map(size).sum()
+        }
+        self.outlying = outlying;
+        size
     }
 
     /// Overwrites `slopes` with the gradient at `z`, and `weights` with the matrix that stands
@@ -277,8 +282,8 @@ impl Loss {
                         |row, e| {
                             let moved = &mut moved[..e.len()];
                             (0..e.len()).for_each(|i| moved[i] = e[i] + t * image[row + i]);
-                            let value = |e: &[f64]| cone::value(cone::length(e), cone.delta);
-                            change += cone.weight * (value(moved) - value(e));
+                            change += cone.weight
+                                * cone::change(e, moved, |i| t * image[row + i], cone.delta);
                         },
                     );
                 }
@@ -287,7 +292,7 @@ impl Loss {
         change
     }
 
-    /// The Fenchel gap of the cones' multipliers at `z`.
+    /// The Fenchel gap of the cones' multipliers at `z`, with outliers drawn in.
     pub fn gap(&self, z: &[f64]) -> f64 {
         let (mut duals, mut gap) = (self.duals.as_slice(), 0.0);
         for part in &self.parts {
@@ -300,8 +305,10 @@ impl Loss {
                     #[inline(always)]
                     |row, e| {
                         let u = &own[row - part.rows.start..][..e.len()];
-                        let value = cone::value(cone::length(e), cone.delta);
-                        gap += cone.weight * (value + 0.5 * cone.delta * inner(u, u) - inner(u, e));
+                        let length = cone::length(e);
+                        let own = cone::value(length, cone.delta) + 0.5 * cone.delta * inner(u, u)
+                            - inner(u, e);
+                        gap += cone.weight * own * (self.outlying / length).min(1.0);
                     },
                 );
             }

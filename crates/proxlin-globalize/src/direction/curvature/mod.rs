@@ -35,6 +35,12 @@ pub(crate) struct CurvatureModel {
 
 impl CurvatureModel {
     pub fn new(choice: Curvature, iterate: &mut Iterate<'_>) -> Result<Self, Error> {
+        // Past a few hundred variables the estimate is one number, which only slows a fit.
+        let is_large_fit = iterate.is_large_and_sparse()
+            && iterate.is_fit()
+            && iterate.maps.residual_rows() == iterate.c.len();
+        let is_useless = choice == Curvature::Auto && is_large_fit && !iterate.maps.has_hessian();
+        let choice = if is_useless { Curvature::Zero } else { choice };
         let estimated = match choice {
             Curvature::Zero => false,
             Curvature::QuasiNewton => true,

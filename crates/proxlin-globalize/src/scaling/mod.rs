@@ -4,7 +4,10 @@
 //! over which it changes some part of c as much as that part is large. Both follow a change of
 //! units, so the iterates do too.
 
+mod large;
+
 use crate::iterate::{Iterate, lower_quartile, row_reach};
+use large::LargeScaling;
 use proxlin_core::Jacobian;
 use proxlin_core::kernels::{axpy, norm2};
 use std::ops::Range;
@@ -20,6 +23,9 @@ const OUTLYING: f64 = 1e4;
 /// The most checks, in one run, of the units that variables at zero have borrowed.
 const MOST_PROBES: usize = 20;
 
+/// Makes the default first radius 1, where steps are costly and the start is no guess to stay near.
+const WHOLE_UNIT: f64 = 5.0;
+
 pub(crate) struct Scaling {
     automatic: bool,
     /// Variables that have been zero and without effect so far, whose unit is a mere 1.
@@ -27,6 +33,15 @@ pub(crate) struct Scaling {
     probes: usize,
     /// The first known unit of each variable.
     first: Vec<f64>,
+    large: Option<LargeScaling>,
+}
+
+/// How a step has changed the scales.
+pub(crate) struct Rescaling {
+    /// The largest factor by which one has grown with its variable.
+    pub growth: f64,
+    /// The factor by which all have changed, which the radius must undo.
+    pub unit: f64,
 }
 
 /// The groups of rows that share a unit: each term of the loss, and each constraint.
@@ -171,7 +186,13 @@ impl Scaling {
             unknown: Vec::new(),
             probes: MOST_PROBES,
             first: Vec::new(),
+            large: automatic
+                .then(|| LargeScaling::start(iterate, &distances))
+                .flatten(),
         };
+        if scaling.large.is_some() {
+            return scaling;
+        }
         if automatic && iterate.jacobian.values().is_none() {
             let unit = common_unit(iterate, &distances(iterate));
             iterate
@@ -194,6 +215,17 @@ impl Scaling {
         scaling.first.clone_from(&iterate.scale);
         scaling.find_unknown(iterate, distances);
         scaling
+    }
+
+    /// The factor by which the first radius is larger than the settings say.
+    pub fn first_reach(&self, iterate: &Iterate<'_>) -> f64 {
+        let is_from_zero =
+            self.automatic && iterate.is_large() && iterate.x.iter().all(|&x| x == 0.0);
+        match (&self.large, &iterate.jacobian) {
+            (Some(large), _) => large.first_reach(iterate),
+            (None, Jacobian::Dense(_)) if is_from_zero => WHOLE_UNIT,
+            _ => 1.0,
+        }
     }
 
     /// Forgets the sizes that the variables have had.
@@ -245,14 +277,18 @@ impl Scaling {
             .for_each(|j| self.first[j] = iterate.scale[j]);
     }
 
-    /// Follows an accepted step. Returns the largest factor by which a scale has grown.
+    /// Follows an accepted step.
     pub fn update(
         &mut self,
         iterate: &mut Iterate<'_>,
         distances: impl Fn(&Iterate<'_>) -> Vec<f64>,
-    ) -> f64 {
-        if !self.automatic {
-            return 1.0;
+    ) -> Rescaling {
+        if !self.automatic || self.large.is_some() {
+            let unit = self
+                .large
+                .as_mut()
+                .map_or(1.0, |large| large.update(iterate));
+            return Rescaling { growth: 1.0, unit };
         }
         self.find_unknown(iterate, &distances);
         let (mut any_small, mut growth) = (false, 1.0_f64);
@@ -276,6 +312,6 @@ impl Scaling {
                 .enumerate()
                 .for_each(|(j, scale)| *scale = scale.max((FLOOR * self.first[j]).min(lengths[j])));
         }
-        growth
+        Rescaling { growth, unit: 1.0 }
     }
 }
