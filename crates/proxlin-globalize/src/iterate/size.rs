@@ -2,7 +2,9 @@
 //! that no step can change must not count.
 
 use super::{Iterate, is_signed, row_reach};
+use proxlin_core::Jacobian;
 use proxlin_core::form::{Atom, Term};
+use proxlin_linalg::outlier_level;
 
 /// A quartile of this many rows is close enough.
 const SAMPLE: usize = 32;
@@ -88,6 +90,14 @@ impl Iterate<'_> {
                 .iter()
                 .filter(|term| is_row_by_row(term))
         };
+        // Kinks hold much of a large sparse fit at zero, so its lower quartile says nothing.
+        if let (Jacobian::Sparse(jacobian), true) = (&self.jacobian, self.is_large()) {
+            let level = outlier_level(jacobian, &self.x, &self.c);
+            let drawn_in: Vec<f64> = self.c.iter().map(|c| c.clamp(-level, level)).collect();
+            return terms()
+                .map(|term| term.atom.value(&term.entries.gather(&drawn_in)))
+                .sum();
+        }
         let count: usize = terms().map(|term| term.entries.len()).sum();
         // The sample is taken in order, so one walk over the terms serves it.
         let walk = std::cell::RefCell::new((terms().peekable(), 0));

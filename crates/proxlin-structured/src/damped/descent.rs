@@ -180,7 +180,8 @@ impl Descent {
                 .measure(c, outlier_level(model.jacobian, model.subproblem.point, c))
                 .max(f64::MIN_POSITIVE.sqrt())
         };
-        let (least_gap, mut kept) = (LEAST_BARRIER * size, 0.0);
+        let least_gap = (LEAST_BARRIER * size).max(CENTERING * model.subproblem.accuracy.gap);
+        let mut kept = 0.0;
         let length = model.subproblem.ball.length(&self.newton.direction);
         match (self.last, same) {
             (_, Some(last)) if (last.radius, last.length) == (radius, length) => kept = 1.0,
