@@ -140,7 +140,9 @@ impl Descent {
                 .max(accuracy.gap)
                 .max(2.0 * least_gap);
             let is_far = length > LONGEST_STEP * radius;
-            let is_done = !is_far && best - value + gap <= allowed;
+            // For a rough step the estimate will do. Any other may be wanted as a certificate.
+            let is_sure = progress.is_balanced || accuracy.fraction <= super::FRACTION;
+            let is_done = is_sure && !is_far && best - value + gap <= allowed;
             if is_done || idle >= MOST_IDLE_STEPS || self.last.is_none() || subproblem.is_overdue()
             {
                 return;

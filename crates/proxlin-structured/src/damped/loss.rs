@@ -205,9 +205,15 @@ impl Loss {
 
     /// Moves the multipliers by the share `t` of their Newton step from `z`, each short of its own
     /// limit. Writes those of the full step to `multipliers`, cut off at their limits, and returns
-    /// the work that the rest would have done.
-    pub fn update(&mut self, z: &[f64], rate: &[f64], t: f64, multipliers: &mut [f64]) -> f64 {
-        let (mut duals, mut cut) = (self.duals.as_mut_slice(), 0.0);
+    /// the largest share that was cut off and the work that all such would have done.
+    pub fn update(
+        &mut self,
+        z: &[f64],
+        rate: &[f64],
+        t: f64,
+        multipliers: &mut [f64],
+    ) -> (f64, f64) {
+        let (mut duals, mut excess, mut cut) = (self.duals.as_mut_slice(), 0.0_f64, 0.0);
         multipliers.fill(0.0);
         for part in &self.parts {
             let rows = part.rows.clone();
@@ -237,6 +243,7 @@ impl Loss {
                             (0..e.len()).for_each(|i| next[i] = block.slope(i));
                             block.weigh(u, |i, j, entry| next[i] += entry * rate[j]);
                             let length = cone::length(next);
+                            excess = excess.max(length - 1.0);
                             cut += cone.weight * (length - 1.0).max(0.0) * cone::length(rate);
                             for i in 0..e.len() {
                                 multipliers[row + i] += cone.weight * next[i] / length.max(1.0);
@@ -255,7 +262,7 @@ impl Loss {
                 }
             }
         }
-        cut
+        (excess, cut)
     }
 
     /// The exact loss at c + t·`image` less that at `c`.

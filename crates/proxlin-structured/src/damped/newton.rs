@@ -13,12 +13,17 @@ const MOST_SEARCHES: usize = 20;
 /// Keeps a variable on which nothing depends from making the matrix singular.
 const LEAST_DAMPING: f64 = 1e-280;
 
+/// A multiplier that is beyond its limit by this share counts as within it.
+const ROUNDING: f64 = 1e-12;
+
 /// How a Newton step went.
 pub struct Progress {
     /// The share of the step that was taken.
     pub share: f64,
     /// An estimate of the decrease that it left for later steps.
     pub unsettled: f64,
+    /// Whether the multipliers balance the other forces, so that they prove the gap.
+    pub is_balanced: bool,
 }
 
 pub struct Newton {
@@ -188,13 +193,14 @@ impl Newton {
                 (slope + first + t * second, bend + second)
             });
         }
-        let cut = self.loss.update(&self.rows, &self.rate, share, multipliers);
+        let (excess, cut) = self.loss.update(&self.rows, &self.rate, share, multipliers);
         self.advance(model, share);
         // A step that bounds have bent may be followed by one as good.
         let left = 0.5 * (1.0 - share).powi(2) + f64::from(!is_free);
         Ok(Progress {
             share,
             unsettled: cut - left * slope,
+            is_balanced: is_free && excess <= ROUNDING,
         })
     }
 }
