@@ -103,9 +103,12 @@ impl<'p> Report<'p> {
         }
     }
 
-    /// Refining at the rounding level may end on a point whose certificate just fails.
-    pub fn keep_certified(&mut self, point: Snapshot) {
-        (self.fallback, self.is_certified) = (Some(point), true);
+    /// Refining at the rounding level may end on a point whose certificate just fails, or whose
+    /// objective is higher by more than the `tolerated` amount.
+    pub fn keep_certified(&mut self, point: Snapshot, tolerated: f64) {
+        if !self.has_certified(point.objective - tolerated) {
+            (self.fallback, self.is_certified) = (Some(point), true);
+        }
     }
 
     /// Whether a feasible point with this objective would be worth keeping.
@@ -138,7 +141,7 @@ impl<'p> Report<'p> {
             && self
                 .fallback
                 .as_ref()
-                .is_some_and(|kept| kept.objective <= objective)
+                .is_some_and(|kept| kept.objective < objective)
     }
 
     /// The point to return: the `last` one if it has the claim that the `status` makes, and

@@ -118,7 +118,8 @@ impl<'p> Iterate<'p> {
             });
         }
         let mut drift = Drift::default();
-        drift.follow(&jacobian);
+        drift.compare(&jacobian);
+        drift.accept();
         Ok(Self {
             drift,
             scale: scale.map_or_else(|| vec![1.0; x.len()], <[f64]>::to_vec),
@@ -291,7 +292,8 @@ impl<'p> Iterate<'p> {
         self.rounding = None;
         self.steps += 1;
         self.evaluate_objective();
-        let drift = self.drift.follow(&self.jacobian);
+        self.drift.accept();
+        let drift = self.drift.share;
         self.seems_affine &= drift <= AFFINE_DRIFT;
         drift
     }

@@ -2,7 +2,7 @@
 
 use super::{Iterate, row_reach};
 use proxlin_core::form::{Atom, Plq, Term};
-use proxlin_core::kernels::{clamp, for_each_chunk};
+use proxlin_core::kernels::{clamp, for_each_chunk, lane_sum};
 
 /// Rounding errors of a few operations add up.
 pub(crate) const UNIT: f64 = 4.0 * f64::EPSILON;
@@ -94,6 +94,32 @@ impl Rounding {
         }
         [self.objective, self.penalty] = [objective + UNDERFLOW, penalty]
             .map(|error| if error.is_finite() { error } else { 0.0 });
+    }
+
+    /// The gain that the model may promise only because of the errors in c. Away from its kinks a
+    /// loss is smooth, and an error then tilts it no more than it moves it, so this is far below
+    /// the error of f.
+    pub fn of_model(&self, iterate: &Iterate<'_>) -> f64 {
+        let of_term = |term: &Term| {
+            let rows = term.entries.as_range().unwrap_or_default();
+            let (c, errors) = (&iterate.c[rows.clone()], &self.errors[rows]);
+            let bend =
+                |piece: &Plq, c: f64, error: f64| piece.change(c, error) + piece.change(c, -error);
+            match &term.atom {
+                Atom::Uniform(piece) => lane_sum(c, errors, |c, error| bend(piece, c, error)),
+                Atom::Each(pieces) => (0..c.len())
+                    .map(|k| bend(&pieces[k], c[k], errors[k]))
+                    .sum(),
+                _ => Self::of_term(term, c, errors),
+            }
+        };
+        let terms = iterate
+            .loss
+            .terms()
+            .iter()
+            .filter(|term| term.entries.get(0) < iterate.maps.residual_rows());
+        let regularizer = UNIT * iterate.regularizer.value(&iterate.x).abs();
+        (terms.map(of_term).sum::<f64>() + regularizer + UNDERFLOW).min(self.objective)
     }
 
     fn of_term(term: &Term, c: &[f64], errors: &[f64]) -> f64 {

@@ -139,12 +139,25 @@ impl Iterate<'_> {
                 .maps
                 .jacobian(&self.trial.x, region, &mut self.jacobian);
             self.jacobian_at = if defined {
+                self.drift.compare(&self.jacobian);
                 JacobianAt::Trial
             } else {
                 JacobianAt::Elsewhere
             };
         }
         self.jacobian_at == JacobianAt::Trial
+    }
+
+    /// Whether some variable has lost its effect at the differentiated trial point. A column that is
+    /// exactly zero, where a variable has come to zero or onto a kink, is no such loss.
+    pub fn has_reached_plateau(&self) -> bool {
+        let has_landed = |(j, (&from, &to)): (usize, (&f64, &f64))| {
+            let (left, right) = self.regularizer.scalar(j).slopes(to);
+            from != to && (to == 0.0 || left != right)
+        };
+        self.drift.faded.is_some_and(|left| {
+            left > 0.0 || !self.x.iter().zip(&self.trial.x).enumerate().any(has_landed)
+        })
     }
 
     /// Δf(x′; μ·d) at the differentiated trial point x′.

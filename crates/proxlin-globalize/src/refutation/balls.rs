@@ -4,7 +4,7 @@
 
 use super::slopes::acting_lengths;
 use super::{CLEAR, Finding, Refutation};
-use crate::iterate::OUT_OF_RANGE;
+use crate::iterate::{OUT_OF_RANGE, UNIT};
 use crate::termination::Certificate;
 use proxlin_core::SymmetricMatrix;
 use proxlin_subproblem::{Accuracy, Norm, Step};
@@ -33,7 +33,8 @@ impl Refutation<'_, '_> {
         last: &Step,
         hessian: Option<&SymmetricMatrix>,
     ) -> Finding {
-        let (size, enough) = (self.levels.size, CLEAR * self.levels.worthwhile);
+        let size = self.levels.size;
+        let enough = CLEAR * self.least_gain();
         if known.within(self.iterate, |_| OUT_OF_RANGE) <= enough {
             return Finding::Nothing;
         }
@@ -51,18 +52,17 @@ impl Refutation<'_, '_> {
                 let mut model = self.subproblems.model(self.iterate, 1.0, hessian);
                 (model.ball.scale, model.residuals) =
                     (&lengths, settled.as_deref().unwrap_or(&self.iterate.c));
-                self.subproblems.solve(
-                    model,
-                    Accuracy::new(FRACTION, self.levels.worthwhile),
-                    &mut step,
-                );
+                self.subproblems
+                    .solve(model, Accuracy::new(FRACTION, enough / CLEAR), &mut step);
                 let is_inside = model.ball.length(&step.direction) < INSIDE;
                 certificate =
                     Certificate::new(self.iterate, self.penalty, settled.as_deref(), &mut step);
                 let open =
                     |certificate: &Certificate| certificate.within(self.iterate, |j| acting[j]);
                 if -step.model_value > enough + certificate.rounding_along(&step.direction) {
-                    if let Some(finding) = self.probe(&certificate, settled.as_deref(), &mut step) {
+                    if let Some(finding) =
+                        self.probe(&certificate, settled.as_deref(), enough, &mut step)
+                    {
                         return finding;
                     }
                 } else if hessian.is_none()
@@ -81,12 +81,24 @@ impl Refutation<'_, '_> {
         Finding::Nothing
     }
 
+    /// The gain that is worth a step where the model is exact, and need not be measured on f.
+    fn least_gain(&self) -> f64 {
+        let rounding = self.iterate.rounding.as_ref();
+        let spared = rounding
+            .filter(|rounding| CLEAR * rounding.objective > self.levels.worthwhile)
+            .map_or(0.0, |rounding| {
+                rounding.objective - rounding.of_model(self.iterate)
+            });
+        (self.levels.worthwhile - spared).max(UNIT * self.levels.worthwhile)
+    }
+
     /// Tries ever longer parts of the step while f falls. Finds nothing if c is affine along it,
     /// and yet the gain is too small to be told from rounding.
     fn probe(
         &mut self,
         certificate: &Certificate,
         settled: Option<&[f64]>,
+        enough: f64,
         step: &mut Step,
     ) -> Option<Finding> {
         let length = self
@@ -101,8 +113,13 @@ impl Refutation<'_, '_> {
             (length.max(1.0).recip(), 0.0, 0.0, true);
         loop {
             let (gain, is_straight) = self.true_gain(settled, step, t);
-            let noise = t * rounding + self.levels.worthwhile;
             is_affine &= is_straight;
+            let noise = t * rounding
+                + if is_affine {
+                    enough / CLEAR
+                } else {
+                    self.levels.worthwhile
+                };
             if gain > best_gain + noise {
                 (best_t, best_gain) = (t, gain);
             }
@@ -111,13 +128,12 @@ impl Refutation<'_, '_> {
             }
             t = (t * stride).min(1.0);
         }
-        let is_wanted = is_affine || best_t * length > self.levels.step_tolerance;
-        let level = if is_wanted {
-            self.levels.worthwhile
-        } else {
-            self.levels.threshold
+        let needed = match best_t * length > self.levels.step_tolerance {
+            _ if is_affine => enough,
+            true => CLEAR * self.levels.worthwhile,
+            false => CLEAR * self.levels.threshold,
         };
-        if best_gain <= CLEAR * level + best_t * rounding {
+        if best_gain <= needed + best_t * rounding {
             return (!is_affine).then_some(Finding::Misled);
         }
         step.direction

@@ -67,6 +67,8 @@ impl Refutation<'_, '_> {
             .solve_in_box(model, Accuracy::EXACT, &mut step);
 
         let mut target = centre.clone();
+        (step.direction.iter_mut().zip(&lengths))
+            .for_each(|(d, length)| *d *= f64::from(d.abs() > UNIT * UNIT * length));
         iterate
             .regularizer
             .advance(&centre, &step.direction, &mut target);

@@ -24,7 +24,14 @@ impl Run<'_> {
             return Ok(true);
         };
         if evidence.is_certified() {
-            self.report.keep_certified(self.snapshot());
+            // With constraints, a lower objective may come from a larger violation.
+            let share = if self.penalty.is_empty() {
+                self.settings.tolerance
+            } else {
+                f64::INFINITY
+            };
+            self.report
+                .keep_certified(self.snapshot(), share * self.iterate.size.whole);
         }
         let margin = self
             .termination
@@ -32,7 +39,7 @@ impl Run<'_> {
             .levels(&self.iterate, &self.penalty, true)
             .threshold;
         evidence.was_certified = self.report.has_certified(self.iterate.objective + margin);
-        evidence.can_revive = self.recovery.can_revive() && !self.is_plain();
+        evidence.can_revive &= self.recovery.can_revive() && !self.is_plain();
         loop {
             match decide(&evidence) {
                 Action::TryStep => return Ok(true),

@@ -15,6 +15,9 @@ use crate::{Error, Iteration, Settings, Status};
 use proxlin_core::Problem;
 use proxlin_subproblem::{Backend, Step};
 
+/// Rejections at one point, after which a step onto a plateau is taken.
+const WARY_REJECTIONS: usize = 3;
+
 pub(crate) struct Run<'p> {
     settings: &'p Settings,
     iterate: Iterate<'p>,
@@ -152,8 +155,11 @@ impl<'p> Run<'p> {
         self.direction.correction.withdraw()
     }
 
+    /// Whether a run can go on from the trial point. It needs a Jacobian there, and no step could
+    /// bring a variable back from a plateau, so a few shorter steps are tried before going onto one.
     pub fn differentiate_trial(&mut self) -> bool {
-        self.iterate.differentiate_trial()
+        let is_wary = !self.is_plain() && self.direction.limit.rejections < WARY_REJECTIONS;
+        self.iterate.differentiate_trial() && !(is_wary && self.iterate.has_reached_plateau())
     }
 
     /// Moves to the differentiated trial point, reached with `t` times the direction.
@@ -179,15 +185,15 @@ impl<'p> Run<'p> {
         } = self;
         let record = describe_step(iterate, direction, t, ratio);
         let mut outcome = Outcome::before_move(iterate, direction, penalty.value(iterate), t);
-        self.termination
-            .progress
-            .note_step(&outcome, direction.limit.last_step);
         if outcome.is_fresh_ground() {
             iterate.forget_troubles();
             penalty.feasibility.forget_crowding();
             self.subproblems.failure = None;
         }
         outcome.drift = iterate.accept();
+        self.termination
+            .progress
+            .note_step(iterate, &outcome, direction.limit.last_step);
         direction.follow_curvature(iterate, &outcome, penalty.is_empty());
         let rescaling = self
             .scaling

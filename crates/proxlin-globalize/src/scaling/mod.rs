@@ -22,6 +22,13 @@ const LIMITS: (f64, f64) = (1e-150, 1e150);
 const OUTLYING: f64 = 1e4;
 /// The most checks, in one run, of the units that variables at zero have borrowed.
 const MOST_PROBES: usize = 20;
+/// A borrowed unit is cut while c bends over it by more than this many times its size...
+const TOLERATED_BEND: f64 = 10.0;
+/// ...so many times at most, by the root of the bend up to this factor...
+const MOST_CUTS: usize = 6;
+const GREATEST_CUT: f64 = 100.0;
+/// ...or, from this bend on, by this factor.
+const EXPLOSION: (f64, f64) = (1e20, 1e5);
 
 /// Makes the default first radius 1, where steps are costly and the start is no guess to stay near.
 const WHOLE_UNIT: f64 = 5.0;
@@ -109,56 +116,49 @@ pub(crate) fn natural_lengths(iterate: &Iterate<'_>, sizes: &[f64]) -> Vec<f64> 
     lengths
 }
 
+/// How far c misses its linearization when the `variables` move by their scale towards one `side`,
+/// as a multiple of its `sizes`.
+fn bend(iterate: &mut Iterate<'_>, variables: &[usize], side: f64, sizes: &[f64]) -> f64 {
+    let (mut point, mut direction) = (iterate.x.clone(), vec![0.0; iterate.x.len()]);
+    for &j in variables {
+        point[j] = (point[j] + side * iterate.scale[j]).clamp(iterate.lower[j], iterate.upper[j]);
+        direction[j] = point[j] - iterate.x[j];
+    }
+    if point == iterate.x || !iterate.regularizer.value(&point).is_finite() {
+        return 0.0;
+    }
+    let (mut miss, mut image) = (vec![0.0; iterate.c.len()], vec![0.0; iterate.c.len()]);
+    if !iterate.maps.value(&point, &mut miss) {
+        return GREATEST_CUT * GREATEST_CUT;
+    }
+    iterate.jacobian.apply(&direction, &mut image);
+    axpy(-1.0, &iterate.c, &mut miss);
+    axpy(-1.0, &image, &mut miss);
+    let ratios = row_groups(iterate)
+        .into_iter()
+        .map(|rows| norm2(&miss[rows.clone()]) / norm2(&sizes[rows]));
+    ratios.filter(|ratio| ratio.is_finite()).fold(0.0, f64::max)
+}
+
 /// A slope may be small by accident, which makes a natural length far too long. Shortens the
-/// scales of the `variables` until c bends by no more than ten times its `sizes` over them.
+/// scales of the `variables` until c bends little over them, on both sides: a decay levels off on
+/// one and explodes on the other.
 fn limit_to_linear(iterate: &mut Iterate<'_>, variables: &[usize], sizes: &[f64]) {
-    let (groups, mut direction, mut image) = (
-        row_groups(iterate),
-        vec![0.0; iterate.x.len()],
-        vec![0.0; iterate.c.len()],
-    );
-    let mut outputs = image.clone();
-    for _ in 0..6 {
-        let mut point = iterate.x.clone();
-        for &j in variables {
-            let (below, above) = (
-                iterate.x[j] - iterate.lower[j],
-                iterate.upper[j] - iterate.x[j],
-            );
-            let step = if above >= below {
-                iterate.scale[j]
-            } else {
-                -iterate.scale[j]
-            };
-            point[j] = (iterate.x[j] + step).clamp(iterate.lower[j], iterate.upper[j]);
-            direction[j] = point[j] - iterate.x[j];
-        }
-        if !iterate.regularizer.value(&point).is_finite() {
+    for _ in 0..MOST_CUTS {
+        let mut bends = [1.0, -1.0]
+            .into_iter()
+            .map(|side| bend(iterate, variables, side, sizes));
+        let Some(bend) = bends.find(|&bend| bend > TOLERATED_BEND) else {
             return;
-        }
-        let mut excess = 1e4;
-        if iterate.maps.value(&point, &mut outputs) {
-            iterate.jacobian.apply(&direction, &mut image);
-            image
-                .iter_mut()
-                .zip(outputs.iter().zip(&iterate.c))
-                .for_each(|(miss, (to, from))| *miss += from - to);
-            let ratios = groups
-                .iter()
-                .map(|rows| norm2(&image[rows.clone()]) / norm2(&sizes[rows.clone()]));
-            excess = ratios.filter(|ratio| ratio.is_finite()).fold(0.0, f64::max);
-        }
-        if excess <= 10.0 {
-            return;
-        }
-        let factor = if excess < 1e20 {
-            excess.sqrt().min(100.0)
+        };
+        let cut = if bend < EXPLOSION.0 {
+            bend.sqrt().min(GREATEST_CUT)
         } else {
-            1e5
+            EXPLOSION.1
         };
         variables
             .iter()
-            .for_each(|&j| iterate.scale[j] = (iterate.scale[j] / factor).max(LIMITS.0));
+            .for_each(|&j| iterate.scale[j] = (iterate.scale[j] / cut).max(LIMITS.0));
     }
 }
 

@@ -1,6 +1,7 @@
 //! Gathering the evidence on which a run goes on or stops.
 
 mod certificate;
+mod creep;
 mod decision;
 mod progress;
 mod proof;
@@ -12,6 +13,7 @@ use crate::penalty::Penalty;
 use crate::subproblems::Subproblems;
 use crate::{Settings, Stall};
 pub(crate) use certificate::Certificate;
+use creep::Creeping;
 pub(crate) use decision::{Action, Challenge, Evidence, decide};
 use progress::{Progress, SHRINKING};
 pub(crate) use proof::Levels;
@@ -38,6 +40,8 @@ pub(crate) struct Termination<'p> {
     pub rays: RaySearch,
     /// Whether a search for a feasible point has ended with one.
     pub was_feasible: bool,
+    /// Whether rounding, when last estimated, could hide a step that is not near the end.
+    was_noisy: bool,
 }
 
 impl<'p> Termination<'p> {
@@ -48,6 +52,7 @@ impl<'p> Termination<'p> {
             proof: Proof::new(settings),
             rays: RaySearch::default(),
             was_feasible: penalty.is_empty(),
+            was_noisy: false,
         }
     }
 
@@ -65,7 +70,7 @@ impl<'p> Termination<'p> {
                 .rays
                 .search(iterate, direction, subproblems, penalty, &self.progress),
             is_out_of_range: max_abs(&iterate.x) > OUT_OF_RANGE,
-            is_stuck: self.progress.is_creeping(),
+            is_stuck: self.progress.creep.verdict.is_some(),
             ..Evidence::default()
         };
         let (predicted, length) = (-direction.step.model_value, direction.length(iterate));
@@ -79,6 +84,7 @@ impl<'p> Termination<'p> {
             && length > NEAR_THE_END
             && direction.limit.rejections < SUSPECT_REJECTIONS
             && !direction.is_in_noise(iterate)
+            && !self.was_noisy
         {
             return None;
         }
@@ -89,15 +95,18 @@ impl<'p> Termination<'p> {
         iterate.estimate_rounding();
         evidence.is_stuck |= self.is_stuck(iterate, direction);
         evidence.is_feasible = penalty.is_feasible(iterate);
+        evidence.can_revive = self.progress.creep.verdict != Some(Creeping::Wandering);
         evidence.was_feasible = self.was_feasible;
         evidence.can_recalibrate = penalty.can_recalibrate(iterate);
 
         let levels = self.proof.levels(iterate, penalty, evidence.is_feasible);
         let is_long =
             length > levels.step_tolerance && iterate.steps < self.settings.max_iterations;
+        let is_precise = iterate.noise() <= self.settings.tolerance * size;
+        self.was_noisy = iterate.noise() > NEAR_THE_END * size;
         let is_promising = least > self.settings.tolerance * size + iterate.noise()
             || is_long && predicted > levels.worthwhile && !direction.is_in_noise(iterate)
-            || is_long && direction.limit.is_shrinking(length, RACING);
+            || is_long && is_precise && direction.limit.is_shrinking(length, RACING);
         if !evidence.is_endless && (evidence.is_stuck || !is_promising) {
             self.examine(
                 &mut evidence,
@@ -184,7 +193,7 @@ impl<'p> Termination<'p> {
             (_, Some(reason)) if has_collapsed => Stall::Undefined(reason),
             _ if evidence.is_seeking || evidence.is_masked => Stall::Penalty,
             _ if has_collapsed => Stall::Mismatch,
-            _ if self.progress.is_creeping() => Stall::Creeping,
+            _ if self.progress.creep.verdict.is_some() => Stall::Creeping,
             _ => Stall::Rounding,
         }
     }

@@ -1,17 +1,13 @@
 //! How the run has been getting on.
 
+use super::creep::Creep;
 use crate::direction::Outcome;
+use crate::iterate::Iterate;
 
 /// Steps in a row that neither shrink nor change f visibly, before the run counts as stuck.
 const MOST_IDLE_STEPS: usize = 8;
 /// A step longer than this share of the one before is not shrinking.
 pub(super) const SHRINKING: f64 = 0.75;
-/// Creeping is judged by the gain over this many steps.
-const STRETCH: usize = 50;
-/// At a gain below this share of f in each stretch, the iteration limit would come first.
-const CREEP: f64 = 1e-4;
-/// A gain this many times the one before shows a run that is gathering speed.
-const GATHERING: f64 = 1.5;
 /// Gains that keep this share of the one before, or more, may add up without end...
 const SUSTAINED: f64 = 0.9;
 /// ...which is worth a test after so many of them.
@@ -26,17 +22,14 @@ pub(crate) struct Progress {
     idle_steps: usize,
     /// Steps taken from points that were already certified.
     refinements: usize,
-    /// Steps and gain in this stretch, and the gain of the last one.
-    stretch: (usize, f64),
-    last_stretch: f64,
-    is_creeping: bool,
+    pub creep: Creep,
     last_gain: f64,
     is_rushing: bool,
     sustained_steps: usize,
 }
 
 impl Progress {
-    pub fn note_step(&mut self, step: &Outcome, last_length: f64) {
+    pub fn note_step(&mut self, iterate: &Iterate<'_>, step: &Outcome, last_length: f64) {
         let is_idle = step.length >= SHRINKING * last_length;
         self.idle_steps = if step.is_in_noise {
             self.idle_steps + usize::from(is_idle)
@@ -52,12 +45,7 @@ impl Progress {
         };
         self.is_rushing = self.last_gain > 0.0 && gain > RUSHING * self.last_gain;
         self.last_gain = gain;
-        self.stretch = (self.stretch.0 + 1, self.stretch.1 + gain);
-        if self.stretch.0 == STRETCH {
-            let gain = std::mem::take(&mut self.stretch).1;
-            self.is_creeping = gain < CREEP * step.size && gain < GATHERING * self.last_stretch;
-            self.last_stretch = gain;
-        }
+        self.creep.note_step(iterate, gain, step.size);
     }
 
     pub fn is_idle(&self, rejections_in_noise: usize) -> bool {
@@ -76,10 +64,6 @@ impl Progress {
         self.refinements = 0;
     }
 
-    pub fn is_creeping(&self) -> bool {
-        self.is_creeping
-    }
-
     pub fn is_rushing(&self) -> bool {
         self.is_rushing
     }
@@ -89,6 +73,6 @@ impl Progress {
     }
 
     pub fn restart(&mut self) {
-        (self.idle_steps, self.refinements, self.is_creeping) = (0, 0, false);
+        (self.idle_steps, self.refinements, self.creep.verdict) = (0, 0, None);
     }
 }

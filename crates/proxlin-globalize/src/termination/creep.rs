@@ -1,0 +1,74 @@
+//! Telling a run that only creeps from one that is slow but on its way.
+
+use crate::iterate::{Iterate, row_reach};
+
+/// Progress is judged over this many steps.
+const STRETCH: usize = 20;
+/// At a gain below this share of f in each stretch, the iteration limit would come first...
+const CREEP: f64 = 3e-5;
+/// ...unless it is this many times the one before, so that the run is gathering speed.
+const GATHERING: f64 = 1.5;
+/// A fit that closes in on an exact answer gains at least this many times what is left, in a stretch.
+const CLOSING_IN: f64 = 9.0;
+/// Residuals below this share of the changes that cancel in them are as good as zero.
+const NEGLIGIBLE: f64 = 1e-5;
+/// Those changes are of so many stretches like the last, but of no more than x itself.
+const STRETCHES: f64 = 30.0;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Creeping {
+    /// The gains are next to nothing.
+    Barren,
+    /// The variables wander among fits that are all but exact.
+    Wandering,
+}
+
+#[derive(Default)]
+pub(crate) struct Creep {
+    pub verdict: Option<Creeping>,
+    /// The point at which this stretch began, and the gain since.
+    from: Vec<f64>,
+    gain: f64,
+    last_gain: f64,
+}
+
+impl Creep {
+    /// Takes in the step to this iterate, before which f had this `size`.
+    pub fn note_step(&mut self, iterate: &Iterate<'_>, gain: f64, size: f64) {
+        self.gain += gain;
+        if !iterate.steps.is_multiple_of(STRETCH) {
+            return;
+        }
+        let gain = std::mem::take(&mut self.gain);
+        self.verdict = if gain < CREEP * size && gain < GATHERING * self.last_gain {
+            Some(Creeping::Barren)
+        } else {
+            (gain < self.last_gain.min(CLOSING_IN * size) && self.is_wandering(iterate))
+                .then_some(Creeping::Wandering)
+        };
+        self.last_gain = gain;
+        self.from.clone_from(&iterate.x);
+    }
+
+    /// Only with fewer rows than variables is an exact fit to be expected. Other fits can have
+    /// residuals as small beside their terms, and still have far to go.
+    fn is_wandering(&self, iterate: &Iterate<'_>) -> bool {
+        let rows = iterate.c.len();
+        if rows >= iterate.x.len()
+            || rows > iterate.maps.residual_rows()
+            || !iterate.is_nonnegative()
+        {
+            return false;
+        }
+        let moves = iterate
+            .x
+            .iter()
+            .zip(&self.from)
+            .map(|(x, from)| (STRETCHES * (x - from).abs()).min(x.abs()));
+        let changes = row_reach(
+            &iterate.jacobian,
+            &moves.map(|length| NEGLIGIBLE * length).collect::<Vec<_>>(),
+        );
+        iterate.size.whole < iterate.stated_loss.value(&changes)
+    }
+}
