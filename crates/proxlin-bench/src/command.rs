@@ -83,6 +83,9 @@ pub(crate) struct Corpus {
     /// The backend.
     #[arg(long, default_value = "auto")]
     pub backend: BackendChoice,
+    /// Move the origin of every variable.
+    #[arg(long, default_value = "own")]
+    pub origin: corpus::Origin,
     /// Only the files whose FAMILY/NAME contains one of these.
     #[arg(long, value_delimiter = ',')]
     pub filter: Vec<String>,

@@ -81,3 +81,24 @@ fn a_corpus_is_judged_by_its_references() {
         "{report}"
     );
 }
+
+#[test]
+fn the_shared_corpus_is_reached_from_any_origin_with_no_false_claim() {
+    let corpus = concat!(env!("CARGO_MANIFEST_DIR"), "/../../../shared/corpus");
+    if !std::path::Path::new(corpus).is_dir() {
+        return println!("skipped: there is no ../shared/corpus");
+    }
+    let reached = |options: &[&str]| -> f64 {
+        let report = harness(&[&["corpus", corpus, "--time-limit", "600"], options].concat());
+        let is_sound = report.contains("False claims: 0") || options.contains(&"--no-check");
+        assert!(is_sound, "{report}");
+        let all = report.lines().last().unwrap().split(['|', ' ']);
+        all.filter_map(|cell| cell.parse().ok()).nth(1).unwrap()
+    };
+    let own = reached(&[]);
+    assert!((679.0..=719.0).contains(&own), "{own}");
+    for origin in ["start", "far"] {
+        let moved = reached(&["--origin", origin, "--no-check"]);
+        assert!(moved >= 0.985 * own, "{origin}: {moved} of {own}");
+    }
+}

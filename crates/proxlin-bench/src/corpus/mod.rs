@@ -3,6 +3,7 @@
 mod claims;
 mod folder;
 pub(crate) mod nist;
+mod origin;
 
 use crate::Result;
 use crate::command::{Corpus, passes};
@@ -10,6 +11,7 @@ use crate::table::{Table, distinct, duration, median, row, save_csv};
 use crate::trial::{Setup, Trial, progress};
 use claims::Claim;
 pub(crate) use folder::{File, Folder};
+pub(crate) use origin::Origin;
 use proxlin::Settings;
 use rayon::prelude::*;
 use std::collections::BTreeMap;
@@ -27,7 +29,8 @@ fn solve<'a>(file: &'a File, options: &Corpus) -> Run<'a> {
         method: options.method,
         limit: options.time_limit,
     };
-    let case = match std::panic::catch_unwind(|| file.load())
+    let load = || -> Result<_> { Ok(options.origin.apply(file.load()?)?) };
+    let case = match std::panic::catch_unwind(load)
         .unwrap_or_else(|_| Err("a panic while loading".into()))
     {
         Ok(case) => case,
@@ -143,14 +146,15 @@ fn list(
 
 fn nist_digits(runs: &[Run<'_>], options: &Corpus) -> String {
     let digits = |run: &Run<'_>| {
-        let source = nist::source(&options.dir, run.file)?;
+        let source =
+            nist::source(&options.dir, run.file).filter(|_| options.origin == Origin::Own)?;
         run.trial.solution.as_ref().map_or(Some(0.0), |solution| {
             nist::correct_digits(&source, &solution.x)
         })
     };
     let digits: Vec<f64> = runs.iter().filter_map(digits).collect();
     match digits.len() {
-        0 => "skipped; it needs nist-squared files and a folder nist beside the corpus".into(),
+        0 => "skipped; it needs nist-squared files at their own origin and a folder nist beside the corpus".into(),
         fits => format!(
             "{:.2} on average over {fits} fits",
             digits.iter().sum::<f64>() / fits as f64
