@@ -20,7 +20,7 @@ pub enum Status {
     TimeLimit,
     /// The observer stopped the run.
     Interrupted,
-    /// The objective falls without end along a feasible ray.
+    /// The objective falls without end along a feasible path.
     Unbounded,
     /// The constraints are violated at a point where no step reduces the violation.
     Infeasible,

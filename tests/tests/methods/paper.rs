@@ -326,6 +326,22 @@ fn the_radius_follows_the_papers_rules() {
     assert!(seen.iter().all(|&count| count > 5), "{seen:?}");
 }
 
+/// A wrong Jacobian makes every step fail, down to a radius at which the run is stuck.
+#[test]
+fn the_plain_radius_is_never_reset() {
+    let map = FnMap::new(1, 1, |x, c| c[0] = x[0] - 3.0).with_jacobian(|_, j| j[(0, 0)] = -1.0);
+    let problem = Problem::new(map, L1);
+    let grows = |settings: Settings| {
+        let (solution, _) = trace(TrustRegion::default(), settings, &problem, &[1.0]);
+        assert_eq!(solution.status, Status::Stalled);
+        solution
+            .history
+            .windows(2)
+            .any(|pair| pair[1].radius > 2.0 * pair[0].radius)
+    };
+    assert!(!grows(Settings::plain()) && grows(Settings::default()));
+}
+
 #[test]
 fn parameters_outside_the_papers_ranges_are_refused_by_name() {
     let (trust, wolfe, back) = (

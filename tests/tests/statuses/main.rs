@@ -2,9 +2,11 @@
 //!
 //! `PROXLIN_DRAWS` sets how many convex problems are drawn for each method.
 
+mod claims;
 mod disguise;
 mod everyday;
 mod noisy;
+mod outliers;
 mod planted;
 mod stalls;
 

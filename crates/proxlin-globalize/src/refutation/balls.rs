@@ -128,6 +128,15 @@ impl Refutation<'_, '_> {
             }
             t = (t * stride).min(1.0);
         }
+        // In a narrow, curved valley only a step shorter than the scale may gain.
+        t = length.max(1.0).recip() / STRIDE;
+        while !is_affine && best_t == 0.0 && -t * step.model_value > CLEAR * self.levels.threshold {
+            let (gain, _) = self.true_gain(settled, step, t);
+            if gain > CLEAR * self.levels.threshold {
+                (best_t, best_gain) = (t, gain);
+            }
+            t /= STRIDE;
+        }
         let needed = match best_t * length > self.levels.step_tolerance {
             _ if is_affine => enough,
             true => CLEAR * self.levels.worthwhile,

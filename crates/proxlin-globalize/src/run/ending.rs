@@ -38,7 +38,7 @@ impl Run<'_> {
             .proof
             .levels(&self.iterate, &self.penalty, true)
             .threshold;
-        evidence.was_certified = self.report.has_certified(self.iterate.objective + margin);
+        evidence.was_certified &= self.report.has_certified(self.iterate.objective + margin);
         evidence.can_revive &= self.recovery.can_revive() && !self.is_plain();
         loop {
             match decide(&evidence) {

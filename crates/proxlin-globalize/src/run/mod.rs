@@ -158,7 +158,10 @@ impl<'p> Run<'p> {
     /// Whether a run can go on from the trial point. It needs a Jacobian there, and no step could
     /// bring a variable back from a plateau, so a few shorter steps are tried before going onto one.
     pub fn differentiate_trial(&mut self) -> bool {
-        let is_wary = !self.is_plain() && self.direction.limit.rejections < WARY_REJECTIONS;
+        // Other objectives than fits are meant to level out.
+        let is_wary = !self.is_plain()
+            && self.direction.limit.rejections < WARY_REJECTIONS
+            && self.iterate.is_fit();
         self.iterate.differentiate_trial() && !(is_wary && self.iterate.has_reached_plateau())
     }
 

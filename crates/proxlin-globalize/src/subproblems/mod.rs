@@ -1,7 +1,10 @@
 //! The backend, and each kind of subproblem that is put to it.
 
+mod outliers;
+
 use crate::iterate::Iterate;
 use crate::{Error, Settings};
+use outliers::Tamed;
 use proxlin_core::SymmetricMatrix;
 use proxlin_core::form::Form;
 use proxlin_core::kernels::Instant;
@@ -78,12 +81,20 @@ impl<'p> Subproblems<'p> {
     }
 
     /// Solves into `step`. A breakdown leaves the zero step, which proves nothing.
-    pub fn solve(&mut self, mut subproblem: Subproblem<'_>, accuracy: Accuracy, step: &mut Step) {
+    pub fn solve(&mut self, subproblem: Subproblem<'_>, accuracy: Accuracy, step: &mut Step) {
+        let (tamed, mut subproblem) = (Tamed::of(&subproblem), subproblem);
         (subproblem.accuracy, subproblem.deadline) = (accuracy, self.deadline);
+        subproblem.residuals = tamed
+            .as_ref()
+            .map_or(subproblem.residuals, |tamed| &tamed.residuals);
         self.solved += 1;
         if let Err(error) = subproblem.solve_with(self.backend, step) {
             self.failure = Some(error.to_string());
             *step = Step::zero(&subproblem);
+        }
+        // At the row's true distance, the least error in its multiplier would void the bound.
+        for &(row, slope) in tamed.iter().flat_map(|tamed| &tamed.slopes) {
+            step.multipliers[row] = slope;
         }
     }
 

@@ -26,6 +26,8 @@ pub(crate) enum Creeping {
 #[derive(Default)]
 pub(crate) struct Creep {
     pub verdict: Option<Creeping>,
+    /// The same, but kept over a fresh start.
+    has_crept: bool,
     /// The point at which this stretch began, and the gain since.
     from: Vec<f64>,
     gain: f64,
@@ -46,8 +48,13 @@ impl Creep {
             (gain < self.last_gain.min(CLOSING_IN * size) && self.is_wandering(iterate))
                 .then_some(Creeping::Wandering)
         };
-        self.last_gain = gain;
+        (self.last_gain, self.has_crept) = (gain, self.verdict.is_some());
         self.from.clone_from(&iterate.x);
+    }
+
+    /// Whether the last stretch crept, and yet gained more than `level`.
+    pub fn has_gained(&self, level: f64) -> bool {
+        self.has_crept && self.last_gain > level
     }
 
     /// Only with fewer rows than variables is an exact fit to be expected. Other fits can have

@@ -30,6 +30,8 @@ const SUSPECT_REJECTIONS: usize = 2;
 const SMALLEST_RADIUS: f64 = f64::EPSILON;
 /// While steps shrink to this share or less, the next point is surely the better one to certify.
 const RACING: f64 = 0.25;
+/// A stretch of steps that gains this many tolerances has not been at an answer.
+const REAL_GAIN: f64 = 10.0;
 /// Finite differences with a larger error show that c is noisy.
 const NOISY_DIFFERENCES: f64 = 1e-8;
 
@@ -56,7 +58,8 @@ impl<'p> Termination<'p> {
         }
     }
 
-    /// The evidence on the direction just found, or `None` if the end is plainly far off.
+    /// The evidence on the direction just found, or `None` if the end is plainly far off. What
+    /// the report and the recovery know is left true, unless it is ruled out here.
     pub fn gather(
         &mut self,
         iterate: &mut Iterate<'_>,
@@ -73,6 +76,9 @@ impl<'p> Termination<'p> {
             is_stuck: self.progress.creep.verdict.is_some(),
             ..Evidence::default()
         };
+        // A curved path has no ray, and shows itself only by being followed to the end.
+        evidence.is_endless |=
+            evidence.is_out_of_range && !evidence.is_seeking && self.progress.is_plunging(iterate);
         let (predicted, length) = (-direction.step.model_value, direction.length(iterate));
         // By convexity the measure is at least this.
         let (least, size) = (
@@ -96,6 +102,7 @@ impl<'p> Termination<'p> {
         evidence.is_stuck |= self.is_stuck(iterate, direction);
         evidence.is_feasible = penalty.is_feasible(iterate);
         evidence.can_revive = self.progress.creep.verdict != Some(Creeping::Wandering);
+        evidence.was_certified = true;
         evidence.was_feasible = self.was_feasible;
         evidence.can_recalibrate = penalty.can_recalibrate(iterate);
 
@@ -145,6 +152,13 @@ impl<'p> Termination<'p> {
                 self.proof
                     .prove(iterate, direction, None, penalty, evidence.is_feasible);
         }
+        // A run that has crept until rounding overtook its gains, as where parameters drift apart,
+        // has not arrived. Nor has one that still creeps, whatever the bound for a short ball says.
+        let tolerated = REAL_GAIN * self.settings.tolerance * iterate.size.movable;
+        let is_suspect = self.progress.creep.verdict.is_some() || iterate.noise() > tolerated;
+        if is_suspect && self.progress.creep.has_gained(tolerated) && !iterate.is_least() {
+            (evidence.is_stationary, evidence.was_certified) = (false, false);
+        }
         // An affine constraint can be met to its last digit in one step.
         let mends = (!evidence.is_feasible || iterate.seems_affine)
             && penalty.is_mended_by(iterate, &direction.step);
@@ -193,7 +207,7 @@ impl<'p> Termination<'p> {
             (_, Some(reason)) if has_collapsed => Stall::Undefined(reason),
             _ if evidence.is_seeking || evidence.is_masked => Stall::Penalty,
             _ if has_collapsed => Stall::Mismatch,
-            _ if self.progress.creep.verdict.is_some() => Stall::Creeping,
+            _ if self.progress.creep.has_gained(f64::NEG_INFINITY) => Stall::Creeping,
             _ => Stall::Rounding,
         }
     }

@@ -14,6 +14,8 @@ const SUSTAINED: f64 = 0.9;
 const SUSPICIOUS_STEPS: usize = 2;
 /// A gain this many times the one before shows a run that is rushing off.
 const RUSHING: f64 = 100.0;
+/// A share of f that −log x still gains in each step when x is out of range.
+const PLUNGING: f64 = 1e-4;
 /// Steps spent on refining points that are already certified.
 const MOST_REFINEMENTS: usize = 25;
 
@@ -62,6 +64,11 @@ impl Progress {
 
     pub fn note_far_from_end(&mut self) {
         self.refinements = 0;
+    }
+
+    /// Whether f is negative, and the last step took it clearly lower.
+    pub fn is_plunging(&self, iterate: &Iterate<'_>) -> bool {
+        iterate.objective < 0.0 && self.last_gain > -PLUNGING * iterate.objective
     }
 
     pub fn is_rushing(&self) -> bool {

@@ -137,9 +137,7 @@ impl Search {
         let error = if is_flat {
             f64::MAX
         } else {
-            share(found.third + found.rounding)
-                .max(f64::EPSILON)
-                .min(1.0 / USELESS)
+            share(found.third + found.rounding).clamp(f64::EPSILON, 1.0 / USELESS)
         };
         let now = Settled {
             step: found.step,
