@@ -83,18 +83,15 @@ mod tests {
     use crate::case::Case;
     use proxlin::{Solver, Status};
 
-    /// The convex part of H alone takes over a hundred steps.
+    /// With the convex part of H alone, convergence is linear.
     #[test]
     fn a_swing_up_of_many_variables_ends_with_newton_steps() -> crate::Result<()> {
-        let objective = |steps: usize| -> crate::Result<f64> {
-            let case = Case::compile("", "swing-up", &swing_up(steps))?;
-            let solution = Solver::new().solve(&case.problem, &case.start)?;
-            assert_eq!(solution.status, Status::Converged);
-            assert!(solution.iterations < 30, "{} steps", solution.iterations);
-            Ok(solution.objective)
-        };
-        // The coarser grid takes the dense Newton step, and differs by the error of its rule.
-        assert!((objective(120)? / objective(90)? - 1.0).abs() < 0.01);
+        const IPOPT: f64 = 0.6900053;
+        let case = Case::compile("", "swing-up", &swing_up(125))?;
+        let solution = Solver::new().solve(&case.problem, &case.start)?;
+        assert_eq!(solution.status, Status::Converged);
+        assert!((solution.objective / IPOPT - 1.0).abs() < 1e-6);
+        assert!(solution.iterations < 30, "{} steps", solution.iterations);
         Ok(())
     }
 }
