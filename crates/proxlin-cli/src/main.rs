@@ -25,11 +25,13 @@ enum Command {
 fn main() -> ExitCode {
     let result = match Command::parse() {
         Command::Fit(arguments) => fit::run(&arguments),
-        Command::Solve(arguments) => solve::run(&arguments),
+        Command::Solve(arguments) => {
+            solve::run(&arguments).map(|status| status == Status::Converged)
+        }
     };
     match result {
-        Ok(Status::Converged) => ExitCode::SUCCESS,
-        Ok(_) => ExitCode::from(1),
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::from(1),
         Err(failure) => {
             output::warn(&format!("error: {failure}\n"));
             ExitCode::from(2)

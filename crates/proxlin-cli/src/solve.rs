@@ -54,7 +54,12 @@ pub fn run(arguments: &Arguments) -> Result<Status, Failure> {
             file.skipped_lines(),
         );
         if let Some(review) = &review {
-            json::add_statistics(&mut json, file.names(), review.statistics.as_ref().ok());
+            json::add_statistics(
+                &mut json,
+                file.names(),
+                review.statistics.as_ref().ok(),
+                false,
+            );
         }
         json["warnings"] = json::warnings(&warnings);
         output::print(&format!("{json:#}\n"))?;
@@ -94,6 +99,7 @@ fn review(
         names,
         solution,
         solver: &options.solver(None)?,
+        shared: None,
         resolution: None,
     };
     Ok(Some(reviewer.review(&subject, watch)))

@@ -1,9 +1,12 @@
 //! What `proxlin-fit` needs of the formulas. Not part of the stable API.
 
 use crate::graph::MAX_WORK;
+use crate::map::limits::{Approach, mend};
 use crate::tape::{Data, Inputs, Tape};
 use crate::{Compiler, Error, Formula};
+use proxlin_core::{Region, kernels::all_finite};
 use proxlin_data::Table;
+use std::ops::Range;
 use std::sync::Arc;
 
 pub use crate::condition::{Choice, choose_rows};
@@ -20,8 +23,36 @@ pub struct Values {
 impl Values {
     /// Overwrites `out` with all rows of one formula after another.
     pub fn write(&self, x: &[f64], out: &mut [f64]) {
-        let targets = out.chunks_mut(self.rows.max(1)).collect();
-        (self.tape).run(Inputs::at(x), |tape| tape.write_rows(0..self.rows, targets));
+        self.write_rows(x, 0..self.rows, out);
+    }
+
+    /// The same for some rows. Returns whether all values are finite.
+    pub fn write_rows(&self, x: &[f64], rows: Range<usize>, out: &mut [f64]) -> bool {
+        self.run(Inputs::at(x), rows, out)
+    }
+
+    /// The same for derivatives, which take their limits where the chain rule gives 0·∞.
+    pub fn write_limits(
+        &self,
+        x: &[f64],
+        region: Region<'_>,
+        rows: Range<usize>,
+        out: &mut [f64],
+    ) -> bool {
+        let len = out.len();
+        self.write_rows(x, rows.clone(), out) || {
+            mend(out, &Approach::new(x, region), |x| {
+                let mut values = vec![0.0; len];
+                self.run(Inputs::at(x).absorbing(), rows.clone(), &mut values);
+                values
+            });
+            all_finite(out)
+        }
+    }
+
+    fn run(&self, inputs: Inputs<'_>, rows: Range<usize>, out: &mut [f64]) -> bool {
+        let targets = out.chunks_mut(rows.len().max(1)).collect();
+        self.tape.run(inputs, |tape| tape.write_rows(rows, targets))
     }
 }
 

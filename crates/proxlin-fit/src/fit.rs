@@ -45,15 +45,18 @@ impl Fit {
             skipped_lines: &task.data.skipped_lines,
         });
         let start: Option<Vec<f64>> = parameters.start.iter().copied().collect();
-        let (solution, found) = match start.filter(|_| !model.searches_all) {
-            Some(start) => (
-                watch.solve(&model.solver(watch.left()), &task.problem, &start)?,
+        let (mut solution, found) = match start.filter(|_| !model.searches_all) {
+            Some(mut start) => (
+                {
+                    start.resize(task.problem.map().inputs(), 0.0);
+                    watch.solve(&model.solver(watch.left()), &task.problem, &start)?
+                },
                 None,
             ),
             None => judge::search(model, &task, watch)
                 .map(|(solution, found)| (solution, Some(found)))?,
         };
-        let rows = task.data.rows(&*task.equation, &solution.x);
+        let rows = task.rows(&solution.x)?;
         let (mut review, outliers) = review(model, &task, &solution, &rows, watch);
         review
             .warnings
@@ -69,6 +72,7 @@ impl Fit {
                 "the intervals come from the standard errors",
             ));
         }
+        solution.x.truncate(parameters.names.len());
         review.warnings.sort_by_key(|warning| warning.code);
         let from_error = |j: usize| {
             let error = statistics.and_then(|statistics| statistics.parameters[j].standard_error());
@@ -195,7 +199,7 @@ fn review(
     let mut warnings = Vec::new();
     if has_come_to_rest(solution.status) {
         let is_local = |j: usize| !parameters.is_fixed(j) && parameters.start[j].is_some();
-        if !model.searches_all && (0..solution.x.len()).any(is_local) {
+        if !model.searches_all && (0..parameters.names.len()).any(is_local) {
             warnings.extend(judge::better_fit(
                 task,
                 solution,
@@ -211,6 +215,7 @@ fn review(
         names: &parameters.names,
         solution,
         solver: &model.solver(None),
+        shared: task.layout().map(|layout| layout.shared().collect()),
         resolution: place.map(|(place, _)| place),
     };
     let mut review = reviewer.review(&subject, watch);

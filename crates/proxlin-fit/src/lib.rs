@@ -2,6 +2,7 @@
 
 mod error;
 mod fit;
+mod global;
 mod inference;
 mod judge;
 mod loss;
@@ -12,6 +13,7 @@ mod plot;
 mod report;
 mod review;
 mod search;
+mod separate;
 mod task;
 mod watch;
 
@@ -24,6 +26,7 @@ pub use model::Model;
 pub use plot::Plot;
 pub use proxlin_data::{ReadOptions, Table};
 pub use review::{Warning, WarningCode};
+pub use separate::Fits;
 pub use watch::Event;
 
 /// What the `proxlin` command shares between `fit` and `solve`. Not part of the stable API.

@@ -98,10 +98,14 @@ impl Regularizer {
         let function = (self.function.clone().weight(self.weight))
             .map_err(|cause| Error::invalid(OPTION, cause))?;
         let Some(names) = &self.names else {
-            return Ok(sum.plus(function));
+            return Ok(sum.on(0..parameters.names.len(), function));
         };
-        let positions = names.iter().map(|name| parameters.position(OPTION, name));
-        let mut positions = positions.collect::<Result<Vec<_>, _>>()?;
+        let positions = names.iter().map(|name| parameters.members(OPTION, name));
+        let mut positions: Vec<usize> = positions
+            .collect::<Result<Vec<_>, _>>()?
+            .into_iter()
+            .flatten()
+            .collect();
         positions.sort_unstable();
         positions.dedup();
         Ok(sum.on(positions, function))

@@ -3,6 +3,7 @@
 use crate::Error;
 use crate::report::text::listed;
 use std::collections::HashMap;
+use std::ops::Range;
 
 /// What a model was told about its parameters. A later entry for a name replaces an earlier one.
 #[derive(Clone, Debug, Default)]
@@ -12,12 +13,48 @@ pub(crate) struct Declarations {
     pub bounds: Vec<(String, f64, f64)>,
 }
 
+/// The `a` of `a[1]`.
+fn family(name: &str) -> Option<&str> {
+    Some(name.strip_suffix(']')?.split_once('[')?.0)
+}
+
 impl Declarations {
-    /// The names that have a value, each once.
+    /// The names that have a value, each once and without labels.
     pub fn names(&self) -> Vec<String> {
         let mut seen = std::collections::HashSet::new();
-        let names = self.starts.iter().chain(&self.fixed).map(|(name, _)| name);
-        names.filter(|name| seen.insert(*name)).cloned().collect()
+        let names = self
+            .starts
+            .iter()
+            .chain(&self.fixed)
+            .map(|(name, _)| family(name).unwrap_or(name));
+        names
+            .filter(|name| seen.insert(*name))
+            .map(str::to_owned)
+            .collect()
+    }
+
+    /// What is said of whole families, and of no single label.
+    pub fn pooled(&self) -> Self {
+        let mut pooled = self.clone();
+        pooled.starts.retain(|(name, _)| family(name).is_none());
+        pooled.fixed.retain(|(name, _)| family(name).is_none());
+        pooled.bounds.retain(|(name, ..)| family(name).is_none());
+        pooled
+    }
+
+    /// The same with what is said of single labels last, so that it wins.
+    fn in_order(&self) -> Self {
+        let mut ordered = self.clone();
+        ordered
+            .starts
+            .sort_by_key(|(name, _)| family(name).is_some());
+        ordered
+            .fixed
+            .sort_by_key(|(name, _)| family(name).is_some());
+        ordered
+            .bounds
+            .sort_by_key(|(name, ..)| family(name).is_some());
+        ordered
     }
 }
 
@@ -27,60 +64,85 @@ pub(crate) struct Parameters {
     pub start: Vec<Option<f64>>,
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
-    positions: HashMap<String, usize>,
+    /// For each name and each family, its parameters.
+    positions: HashMap<String, Range<usize>>,
 }
 
 impl Parameters {
     pub fn new(names: Vec<String>, declared: &Declarations) -> Result<Self, Error> {
+        let mut positions: HashMap<String, Range<usize>> = HashMap::new();
+        for (j, name) in names.iter().enumerate() {
+            for name in family(name).into_iter().chain([name.as_str()]) {
+                positions.entry(name.to_owned()).or_insert(j..j).end = j + 1;
+            }
+        }
         let mut parameters = Self {
             start: vec![None; names.len()],
             lower: vec![f64::NEG_INFINITY; names.len()],
             upper: vec![f64::INFINITY; names.len()],
-            positions: names.iter().cloned().zip(0..).collect(),
+            positions,
             names,
         };
+        let declared = declared.in_order();
         for (name, value) in &declared.starts {
             parameters.set_start("start", name, *value)?;
         }
         for &(ref name, lower, upper) in &declared.bounds {
-            let j = parameters.position("bounds", name)?;
+            let members = parameters.members("bounds", name)?;
             if !(lower <= upper && lower < f64::INFINITY && upper > f64::NEG_INFINITY) {
                 let message = format!("no value of `{name}` lies from {lower} to {upper}");
                 return Err(Error::invalid("bounds", message));
             }
-            (parameters.lower[j], parameters.upper[j]) = (lower, upper);
+            parameters.bound(members, lower, upper);
         }
         let held = declared.fixed.iter().map(|&(ref name, value)| {
-            let j = parameters.set_start("fix", name, value)?;
-            if (parameters.lower[j]..=parameters.upper[j]).contains(&value) {
-                return Ok((j, value));
+            let members = parameters.set_start("fix", name, value)?;
+            if members
+                .clone()
+                .all(|j| (parameters.lower[j]..=parameters.upper[j]).contains(&value))
+            {
+                return Ok((members, value));
             }
-            let message = format!("{name}={value} is outside its bounds");
-            Err(Error::invalid("fix", message))
+            Err(Error::invalid(
+                "fix",
+                format!("{name}={value} is outside its bounds"),
+            ))
         });
-        for (j, value) in held.collect::<Result<Vec<_>, _>>()? {
-            (parameters.lower[j], parameters.upper[j]) = (value, value);
+        for (members, value) in held.collect::<Result<Vec<_>, _>>()? {
+            parameters.bound(members, value, value);
         }
         Ok(parameters)
     }
 
-    fn set_start(&mut self, option: &'static str, name: &str, value: f64) -> Result<usize, Error> {
-        let j = self.position(option, name)?;
+    fn bound(&mut self, members: Range<usize>, lower: f64, upper: f64) {
+        self.lower[members.clone()].fill(lower);
+        self.upper[members].fill(upper);
+    }
+
+    fn set_start(
+        &mut self,
+        option: &'static str,
+        name: &str,
+        value: f64,
+    ) -> Result<Range<usize>, Error> {
+        let members = self.members(option, name)?;
         if !value.is_finite() {
-            let message = format!("`{name}` is {value}, but must be finite");
-            return Err(Error::invalid(option, message));
+            return Err(Error::invalid(
+                option,
+                format!("`{name}` is {value}, but must be finite"),
+            ));
         }
-        self.start[j] = Some(value);
-        Ok(j)
+        self.start[members.clone()].fill(Some(value));
+        Ok(members)
     }
 
     pub fn find(&self, name: &str) -> Option<usize> {
-        self.positions.get(name).copied()
+        Some(self.positions.get(name)?.start).filter(|&j| self.names[j] == name)
     }
 
-    /// Like [`Self::find`], for a name that `option` was given.
-    pub fn position(&self, option: &'static str, name: &str) -> Result<usize, Error> {
-        self.find(name).ok_or_else(|| {
+    /// The parameters that `option` means by a name.
+    pub fn members(&self, option: &'static str, name: &str) -> Result<Range<usize>, Error> {
+        self.positions.get(name).cloned().ok_or_else(|| {
             let known = listed(&self.names, 10);
             Error::invalid(
                 option,

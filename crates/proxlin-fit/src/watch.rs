@@ -12,7 +12,7 @@ use std::time::Duration;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Event<'a> {
-    /// The model is compiled and its columns are read. This comes first, and once.
+    /// The model is compiled and its columns are read. This comes first, once for each fit.
     #[non_exhaustive]
     Ready {
         /// The parameters.
@@ -35,6 +35,8 @@ pub type Observer<'a> = &'a (dyn Fn(Event<'_>) -> ControlFlow<()> + Sync);
 /// The clock and the observer of one run.
 pub struct Watch<'a> {
     began: Instant,
+    /// When this part of the work began.
+    own_start: Instant,
     limit: Option<Duration>,
     observer: Observer<'a>,
     interrupted: AtomicBool,
@@ -45,6 +47,7 @@ impl<'a> Watch<'a> {
     pub fn start(limit: Option<Duration>, observer: Observer<'a>) -> Self {
         Self {
             began: now(),
+            own_start: now(),
             limit,
             observer,
             interrupted: AtomicBool::new(false),
@@ -64,11 +67,11 @@ impl<'a> Watch<'a> {
         self.stops(event)
             || self
                 .limit
-                .is_some_and(|limit| self.seconds() >= share * limit.as_secs_f64())
+                .is_some_and(|limit| now() - self.began >= limit.mul_f64(share))
     }
 
     pub(crate) fn seconds(&self) -> f64 {
-        (now() - self.began).as_secs_f64()
+        (now() - self.own_start).as_secs_f64()
     }
 
     /// The warning that some `work` was stopped, with this `outcome`.
@@ -84,6 +87,17 @@ impl<'a> Watch<'a> {
         self.interrupted.load(Ordering::Relaxed)
     }
 
+    /// The same clock and limit with another observer, for one of several fits.
+    pub(crate) fn with_observer<'b>(&self, observer: Observer<'b>) -> Watch<'b> {
+        Watch {
+            began: self.began,
+            limit: self.limit,
+            observer,
+            interrupted: AtomicBool::new(self.is_interrupted()),
+            own_start: now(),
+        }
+    }
+
     /// The time to the limit.
     pub fn left(&self) -> Option<Duration> {
         Some(self.limit?.saturating_sub(now() - self.began))
@@ -97,12 +111,51 @@ impl<'a> Watch<'a> {
         start: &[f64],
     ) -> Result<Solution, proxlin::Error> {
         let observer = |step: &Iteration, x: &[f64]| flow(self.stops(Event::Step(step, x)));
-        let mut solution = solver.solve_observed(problem, start, observer)?;
+        let mut solution = match solver.solve_observed(problem, start, observer) {
+            Err(cause @ proxlin::Error::UndefinedAtStart { .. }) => {
+                let inside = off_the_bounds(problem, start).ok_or(cause.clone())?;
+                solver
+                    .solve_observed(problem, &inside, observer)
+                    .or(Err(cause))?
+            }
+            outcome => outcome?,
+        };
         if solution.status == Status::Interrupted && !self.is_interrupted() {
             solution.status = Status::TimeLimit;
         }
         Ok(solution)
     }
+}
+
+/// The start with its variables moved off their bounds, where a slope like that of √x is infinite.
+/// Their units are unknown, so the distance is the power of 100 that gives the least objective.
+fn off_the_bounds(problem: &Problem<'_>, start: &[f64]) -> Option<Vec<f64>> {
+    let regularizer = problem.regularizer_form().ok()?;
+    let moved = |power: i32| {
+        let inside = |(j, &x): (usize, &f64)| {
+            let (lower, upper) = regularizer.scalar(j).bounds();
+            let distance = |bound: f64| {
+                (100_f64.powi(power).max(1e-8 * bound.abs())).min(0.5 * (upper - lower))
+            };
+            match x {
+                x if x <= lower => lower + distance(lower),
+                x if x >= upper => upper - distance(upper),
+                x => x,
+            }
+        };
+        let x: Vec<f64> = start.iter().enumerate().map(inside).collect();
+        Some((
+            problem
+                .objective(&x)
+                .ok()
+                .filter(|objective| objective.is_finite())?,
+            x,
+        ))
+    };
+    (-10..=5)
+        .filter_map(moved)
+        .min_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, x)| x)
 }
 
 pub(crate) fn flow(stops: bool) -> ControlFlow<()> {

@@ -16,7 +16,8 @@ pub struct Arguments {
     /// The data file, or - for standard input
     pub data: PathBuf,
 
-    /// What is observed and what should explain it, such as 'y ~ a*exp(-k*t) + b'
+    /// What is observed and what should explain it, such as 'y ~ a*exp(-k*t) + b';
+    /// a[run] is one parameter for each label of the column run
     #[arg(short, long, value_name = "FORMULA", allow_hyphen_values = true)]
     pub model: String,
 
@@ -40,9 +41,17 @@ pub struct Arguments {
     #[arg(long = "where", value_name = "CONDITION", allow_hyphen_values = true)]
     pub condition: Option<String>,
 
+    /// One separate fit for each label of this column
+    #[arg(long, value_name = "COLUMN")]
+    pub by: Option<String>,
+
     /// A column or formula of uncertainties, by which the residuals are divided
     #[arg(long, value_name = "COLUMN")]
     pub sigma: Option<String>,
+
+    /// A column that is uncertain, with a column or formula of its uncertainties, as in x=sx
+    #[arg(long, value_name = "COLUMN=SIGMA")]
+    pub sigma_x: Vec<String>,
 
     /// Trust the size of --sigma: do not rescale least-squares errors by the scatter
     #[arg(long, requires = "sigma")]

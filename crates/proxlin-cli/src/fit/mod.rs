@@ -9,61 +9,92 @@ use crate::output::Destination;
 use crate::run::{Monitor, Progress, interrupt};
 use crate::{Failure, output};
 use proxlin::Status;
-use proxlin_fit::{Error, Event, Fit, Model, Table};
-use std::io::IsTerminal;
+use proxlin_fit::{Error, Event, Plot, Table};
+use std::io::{self, IsTerminal, Write};
 use std::path::Path;
+use std::sync::Once;
 
-pub fn run(arguments: &Arguments) -> Result<Status, Failure> {
+/// Returns whether every fit converged.
+pub fn run(arguments: &Arguments) -> Result<bool, Failure> {
     let model = model::model(arguments)?;
-    let (plot, residuals) = destinations(arguments)?;
-    let fit = fit(&model, &read(arguments)?, arguments)?;
-    // A file that cannot be written must not cost the result.
-    let written = [
-        plot.map(|file| write_plot(&fit, &file, arguments.log_x)),
-        residuals.map(|file| file.write(|out| fit.write_residuals(out))),
-    ];
-    if arguments.run.json {
-        output::print(&(fit.json() + "\n"))?
-    } else {
-        output::print(&fit.to_string())?
-    }
-    written.into_iter().flatten().collect::<Result<(), _>>()?;
-    Ok(fit.status())
-}
-
-fn fit(model: &Model, table: &Table, arguments: &Arguments) -> Result<Fit, Failure> {
-    let monitor = Monitor::start(&arguments.run, false);
-    let fit = model.fit_observed(table, |event| {
+    let files = destinations(arguments)?;
+    let table = read(arguments)?;
+    let (monitor, ready) = (Monitor::start(&arguments.run, false), Once::new());
+    let observer = |event: Event<'_>| {
         if let Event::Ready {
             names,
             skipped_lines,
             ..
         } = event
         {
-            monitor.aside(|| output::print_notes(&table.notes(), skipped_lines));
-            interrupt::listen(names);
+            ready.call_once(|| {
+                let skipped = if arguments.by.is_some() {
+                    &[]
+                } else {
+                    skipped_lines
+                };
+                monitor.aside(|| output::print_notes(&table.notes(), skipped));
+                interrupt::listen(names);
+            });
         }
         monitor.see(event)
-    });
-    fit.map_err(|error| match error {
+    };
+    let explain = |error| match error {
         Error::Invalid {
             option, message, ..
         } => Failure::at(format!("--{option}"), message),
         other => Failure::at(arguments.source(), other),
-    })
+    };
+    if let Some(column) = &arguments.by {
+        let fits = model
+            .fit_by_observed(&table, column, observer)
+            .map_err(explain)?;
+        drop(monitor);
+        output::print_notes(&[], fits.skipped_lines());
+        let report = if arguments.run.json {
+            fits.json() + "\n"
+        } else {
+            fits.to_string()
+        };
+        deliver(arguments, files, &report, fits.plot(), |out| {
+            fits.write_residuals(out)
+        })?;
+        return Ok(fits.have_converged());
+    }
+    let fit = model.fit_observed(&table, observer).map_err(explain)?;
+    drop(monitor);
+    let report = if arguments.run.json {
+        fit.json() + "\n"
+    } else {
+        fit.to_string()
+    };
+    deliver(arguments, files, &report, fit.plot(), |out| {
+        fit.write_residuals(out)
+    })?;
+    Ok(fit.status() == Status::Converged)
 }
 
-fn write_plot(fit: &Fit, file: &Destination, log_x: bool) -> Result<(), Failure> {
-    let mut plot = fit.plot();
-    if log_x {
-        plot = plot.log_x().unwrap_or_else(|| {
-            output::warn(
-                "note: the horizontal axis is linear, since not all its values are positive\n",
-            );
-            plot
-        });
+/// Writes the files and prints the report. A file that cannot be written must not cost the result.
+fn deliver(
+    arguments: &Arguments,
+    (plot_file, residuals_file): (Option<Destination>, Option<Destination>),
+    report: &str,
+    mut plot: Plot<'_>,
+    residuals: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<(), Failure> {
+    match arguments.log_x.then(|| plot.log_x()) {
+        Some(Some(logarithmic)) => plot = logarithmic,
+        Some(None) => output::warn(
+            "note: the horizontal axis is linear, since not all its values are positive\n",
+        ),
+        None => {}
     }
-    file.write(|out| write!(out, "{plot}"))
+    let written = [
+        plot_file.map(|file| file.write(|out| write!(out, "{plot}"))),
+        residuals_file.map(|file| file.write(residuals)),
+    ];
+    output::print(report)?;
+    written.into_iter().flatten().collect()
 }
 
 fn read(arguments: &Arguments) -> Result<Table, Failure> {

@@ -23,6 +23,16 @@ pub fn model(arguments: &Arguments) -> Result<Model, Failure> {
     model = arguments.condition.iter().fold(model, Model::rows_where);
     model = arguments.sigma.iter().fold(model, Model::sigma);
     model = run.bootstrap.into_iter().fold(model, Model::bootstrap);
+    for text in &arguments.sigma_x {
+        let failure = || {
+            Failure::at(
+                format!("--sigma-x {text}"),
+                "expected COLUMN=SIGMA, as in x=sx",
+            )
+        };
+        let (column, sigma) = text.split_once('=').ok_or_else(failure)?;
+        model = model.sigma_x(column.trim(), sigma.trim());
+    }
     for text in &arguments.derive {
         let failure = || {
             Failure::at(
@@ -47,8 +57,13 @@ fn with_parameters(mut model: Model, arguments: &Arguments) -> Result<Model, Fai
     let start_of: HashMap<&str, f64> = starts.iter().copied().collect();
     let fixed = items("--fix", &arguments.fix, |name, value| match value {
         Some(value) => number(value),
-        None => (start_of.get(name).copied())
-            .ok_or_else(|| format!("`{name}` has no start to be held at; write {name}=VALUE")),
+        None => (start_of
+            .get(name)
+            .or(name
+                .split_once('[')
+                .and_then(|(family, _)| start_of.get(family)))
+            .copied())
+        .ok_or_else(|| format!("`{name}` has no start to be held at; write {name}=VALUE")),
     })?;
     let bounds = items("--bounds", &arguments.bounds, |_, range| {
         interval(range.unwrap_or_default())

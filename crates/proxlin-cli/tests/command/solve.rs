@@ -137,3 +137,21 @@ fn a_problem_that_fits_data_has_the_errors_and_warnings_of_a_fit() {
         serde_json::json!([])
     );
 }
+
+#[test]
+fn a_stalled_run_says_why() {
+    let folder = tempfile::tempdir().unwrap();
+    let problem = "[variables]\nx = 3\n[[term]]\nloss = 'sum'\nexpr = 'x + (x - 1)^2.5'";
+    std::fs::write(folder.path().join("p.toml"), problem).unwrap();
+    let json = run_in(folder.path(), "solve p.toml --json", &[]).json();
+    assert_eq!(
+        (json["status"].as_str(), json["stall"]["cause"].as_str()),
+        (Some("stalled"), Some("undefined"))
+    );
+    assert!(
+        run_in(folder.path(), "solve p.toml", &[])
+            .out
+            .contains("cannot be evaluated")
+    );
+    assert!(run("solve decay.toml --json", "").json()["stall"].is_null());
+}

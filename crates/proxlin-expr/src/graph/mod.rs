@@ -5,6 +5,7 @@
 mod derive;
 mod operations;
 mod partials;
+mod special;
 
 pub use derive::{Derivative, TooLarge};
 use operations::WHOLE_POWERS;
@@ -132,6 +133,32 @@ impl Graph {
             (Add | Multiply, ..) => self.insert(Node::Binary(operation, a.min(b), a.max(b))),
             _ => self.insert(Node::Binary(operation, a, b)),
         }
+    }
+
+    /// The Voigt profile of unit area. Its σ enters squared and never quite vanishes, so that zero
+    /// gives the Lorentzian.
+    pub(crate) fn voigt(&mut self, x: Id, sigma: Id, gamma: Id) -> Id {
+        use Binary::{Add, Divide, Faddeeva, Multiply};
+        let constants = [2.0, 1e-18, std::f64::consts::PI.sqrt()];
+        let [two, trace, root_pi] = constants.map(|value| self.constant(value));
+        let squares = [sigma, gamma].map(|width| self.unary(Unary::Power(2), width));
+        let parts = [
+            self.binary(Multiply, two, squares[0]),
+            self.binary(Multiply, trace, squares[1]),
+        ];
+        let square = self.binary(Add, parts[0], parts[1]);
+        let width = self.unary(Unary::Sqrt, square);
+        let [real, imaginary] = [x, gamma].map(|part| self.binary(Divide, part, width));
+        let shape = self.binary(
+            Faddeeva {
+                order: 0,
+                imaginary: false,
+            },
+            real,
+            imaginary,
+        );
+        let area = self.binary(Multiply, width, root_pi);
+        self.binary(Divide, shape, area)
     }
 
     /// The nodes that the `roots` need, operands first. The search stops at nodes that fail `opens`.

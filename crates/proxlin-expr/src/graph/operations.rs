@@ -1,5 +1,7 @@
 //! The functions that formulas may use.
 
+use super::special;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Unary {
     Negate,
@@ -19,6 +21,12 @@ pub enum Unary {
     Cosh,
     Tanh,
     Erf,
+    Erfc,
+    Erfcx,
+    Gamma,
+    LogGamma,
+    Digamma,
+    Trigamma,
     Abs,
 }
 
@@ -30,6 +38,11 @@ pub enum Binary {
     Divide,
     Power,
     Atan2,
+    /// A part of a derivative of the Faddeeva function, at the first operand plus i times the second.
+    Faddeeva {
+        order: u8,
+        imaginary: bool,
+    },
     Min,
     Max,
 }
@@ -73,6 +86,12 @@ impl Unary {
             Self::Cosh => a.cosh(),
             Self::Tanh => a.tanh(),
             Self::Erf => libm::erf(a),
+            Self::Erfc => libm::erfc(a),
+            Self::Erfcx => errorfunctions::RealErrorFunctions::erfcx(a),
+            Self::Gamma => libm::tgamma(a),
+            Self::LogGamma => libm::lgamma(a),
+            Self::Digamma => special::digamma(a),
+            Self::Trigamma => special::trigamma(a),
             Self::Abs => a.abs(),
         }
     }
@@ -99,6 +118,10 @@ impl Binary {
             Self::Divide => a / b,
             Self::Power => a.powf(b),
             Self::Atan2 => a.atan2(b),
+            Self::Faddeeva { order, imaginary } => {
+                let w = special::faddeeva(order, num_complex::Complex64::new(a, b));
+                if imaginary { w.im } else { w.re }
+            }
             Self::Min | Self::Max if a.is_nan() || b.is_nan() => f64::NAN,
             Self::Min => a.min(b),
             Self::Max => a.max(b),

@@ -98,10 +98,30 @@ impl Graph {
                 let cosh = self.unary(Unary::Cosh, a);
                 (1.0, self.unary(Unary::Power(-2), cosh))
             }
-            Unary::Erf => {
+            Unary::Erfcx => {
+                // It is w(i·a).
+                let (zero, slope) = (
+                    self.constant(0.0),
+                    Binary::Faddeeva {
+                        order: 1,
+                        imaginary: true,
+                    },
+                );
+                (-1.0, self.binary(slope, zero, a))
+            }
+            Unary::Gamma => {
+                let digamma = self.unary(Unary::Digamma, a);
+                (1.0, self.binary(Binary::Multiply, result, digamma))
+            }
+            Unary::LogGamma => (1.0, self.unary(Unary::Digamma, a)),
+            Unary::Digamma => (1.0, self.unary(Unary::Trigamma, a)),
+            // Only a third derivative would need it.
+            Unary::Trigamma => return (f64::NAN, None),
+            Unary::Erf | Unary::Erfc => {
                 let square = self.unary(Unary::Power(2), a);
                 let negated = self.unary(Unary::Negate, square);
-                (FRAC_2_SQRT_PI, self.unary(Unary::Exp, negated))
+                let sign = if operation == Unary::Erf { 1.0 } else { -1.0 };
+                (sign * FRAC_2_SQRT_PI, self.unary(Unary::Exp, negated))
             }
         };
         (coefficient, Some(factor))
@@ -130,6 +150,17 @@ impl Graph {
                 let squares = [a, b].map(|side| self.unary(Unary::Power(2), side));
                 let sum = self.binary(Binary::Add, squares[0], squares[1]);
                 (sign, [Some(other), Some(self.reciprocal(sum))])
+            }
+            Binary::Faddeeva { order, imaginary } => {
+                // The Cauchy-Riemann equations.
+                let slope = Binary::Faddeeva {
+                    order: order + 1,
+                    imaginary: imaginary != second,
+                };
+                (
+                    if second && !imaginary { -1.0 } else { 1.0 },
+                    [Some(self.binary(slope, a, b)), None],
+                )
             }
             // The parser lets no variable into these.
             Binary::Min | Binary::Max => (0.0, [None, None]),

@@ -13,7 +13,7 @@ const DISTANCES: [(f64, f64); 2] = [(1e-11, 1e-40), (1e-14, 1e-60)];
 const SETTLED: f64 = 1.01;
 
 /// Pairs of points that close in on x.
-pub(super) struct Approach<'a> {
+pub(crate) struct Approach<'a> {
     x: &'a [f64],
     /// From above and from below, as far as the bounds allow.
     sides: [[Vec<f64>; 2]; 2],
@@ -43,7 +43,7 @@ impl<'a> Approach<'a> {
 
 /// Replaces the `values` that are not finite by their limits, where those are. `evaluate` gives
 /// all of them at a point, with absorbing zeros.
-pub(super) fn mend(
+pub(crate) fn mend(
     values: &mut [f64],
     approach: &Approach<'_>,
     evaluate: impl Fn(&[f64]) -> Vec<f64>,

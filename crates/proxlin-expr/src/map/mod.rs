@@ -2,7 +2,7 @@
 
 mod hessian;
 mod jacobian;
-mod limits;
+pub(crate) mod limits;
 
 use crate::Error;
 use crate::graph::{Graph, Id};

@@ -6,9 +6,10 @@ use crate::graph::{Binary, Unary};
 pub enum Function {
     Unary(Unary),
     Binary(Binary),
+    Voigt,
 }
 
-pub const FUNCTIONS: [(&str, Function); 18] = [
+pub const FUNCTIONS: [(&str, Function); 23] = [
     ("exp", Function::Unary(Unary::Exp)),
     ("log", Function::Unary(Unary::Log)),
     ("log10", Function::Unary(Unary::Log10)),
@@ -24,6 +25,11 @@ pub const FUNCTIONS: [(&str, Function); 18] = [
     ("cosh", Function::Unary(Unary::Cosh)),
     ("tanh", Function::Unary(Unary::Tanh)),
     ("erf", Function::Unary(Unary::Erf)),
+    ("erfc", Function::Unary(Unary::Erfc)),
+    ("erfcx", Function::Unary(Unary::Erfcx)),
+    ("gamma", Function::Unary(Unary::Gamma)),
+    ("lgamma", Function::Unary(Unary::LogGamma)),
+    ("voigt", Function::Voigt),
     ("abs", Function::Unary(Unary::Abs)),
     ("min", Function::Binary(Binary::Min)),
     ("max", Function::Binary(Binary::Max)),
@@ -58,6 +64,7 @@ impl Function {
             Self::Unary(_) => (arguments != 1)
                 .then_some("one argument; a number has a decimal point, not a comma"),
             Self::Binary(Binary::Atan2) => (arguments != 2).then_some("two arguments"),
+            Self::Voigt => (arguments != 3).then_some("three arguments: x, sigma and gamma"),
             Self::Binary(_) => (arguments < 2).then_some("at least two arguments"),
         }
     }

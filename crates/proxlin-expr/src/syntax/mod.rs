@@ -2,11 +2,13 @@
 //! overflow the program's.
 
 mod functions;
+mod names;
 mod tokens;
 
 use crate::FormulaError;
 use crate::graph::{Binary, Graph, Id, Unary};
 use functions::Function;
+pub use names::{Name, names_in};
 use std::ops::Range;
 use tokens::{Token, Tokens};
 
@@ -15,39 +17,9 @@ pub const MAX_DEPTH: usize = 50_000;
 /// The length of the longest formula.
 pub const MAX_BYTES: usize = 16 << 20;
 
+/// Whether a name that is not called must be a slip. `gamma` is also a usual name for a width.
 pub fn is_function(name: &str) -> bool {
-    functions::FUNCTIONS.iter().any(|(known, _)| *known == name)
-}
-
-/// A name in a formula that is not called.
-#[derive(Clone, Copy, Debug)]
-pub struct Name<'t> {
-    /// The name, without backticks.
-    pub text: &'t str,
-    /// Whether it stands in backticks.
-    pub is_quoted: bool,
-    /// Whether it is the base of a power.
-    pub is_raised: bool,
-    /// Whether a function has this name.
-    pub is_function: bool,
-}
-
-/// The names in a formula, up to any sign that cannot be read.
-pub fn names_in(text: &str) -> Vec<Name<'_>> {
-    let (mut tokens, mut names) = (Tokens::new(text), Vec::new());
-    while let Some((token, span)) = tokens.next().ok().filter(|(token, _)| *token != Token::End) {
-        let next = tokens.clone().next().map_or(Token::End, |(next, _)| next);
-        match token {
-            Token::Name(name) if next != Token::Open => names.push(Name {
-                text: name,
-                is_quoted: text[span].starts_with('`'),
-                is_function: is_function(name),
-                is_raised: next == Token::Operator(Binary::Power),
-            }),
-            _ => {}
-        }
-    }
-    names
+    name != "gamma" && functions::FUNCTIONS.iter().any(|(known, _)| *known == name)
 }
 
 fn kink_advice(what: &str) -> String {
@@ -232,6 +204,7 @@ impl Parser<'_> {
         }
         self.operands.push(match function {
             Function::Unary(operation) => self.graph.unary(operation, arguments[0]),
+            Function::Voigt => self.graph.voigt(arguments[0], arguments[1], arguments[2]),
             Function::Binary(operation) => arguments[1..]
                 .iter()
                 .fold(arguments[0], |a, &b| self.graph.binary(operation, a, b)),

@@ -51,6 +51,15 @@ impl<'t> Tokens<'t> {
         opens
     }
 
+    /// Takes a text in square brackets if one is next, and gives it with the place after it.
+    pub fn index(&mut self) -> Option<(&'t str, usize)> {
+        let inner = self.rest().trim_start().strip_prefix('[')?;
+        let closes = |&(at, _): &(usize, &str)| inner[..at].matches('`').count().is_multiple_of(2);
+        let (end, _) = inner.match_indices(']').find(closes)?;
+        self.position = self.text.len() - inner.len() + end + 1;
+        Some((inner[..end].trim().trim_matches('`'), self.position))
+    }
+
     pub fn next(&mut self) -> Result<(Token<'t>, Range<usize>), FormulaError> {
         self.skip(char::is_whitespace);
         let start = self.position;

@@ -4,6 +4,7 @@ mod conditions;
 mod derivatives;
 mod files;
 mod limits;
+mod special;
 mod syntax;
 
 use proxlin_core::{DenseMatrix, SmoothMap};

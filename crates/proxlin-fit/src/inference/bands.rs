@@ -3,6 +3,7 @@
 use super::Interval;
 use crate::model::{evaluate, for_each_row};
 use crate::outliers::ranked;
+use crate::review::MOST_CORRELATED;
 use crate::{Error, Fit, Loss};
 use proxlin::statistics::{Estimator, Statistics, Uncertainty};
 use proxlin::{InvalidInput, Region};
@@ -79,6 +80,31 @@ impl Fit {
 
     /// The curve and its bands at other values of the predictors, with one column for each.
     pub fn predict(&self, predictors: &[&[f64]]) -> Result<Vec<Prediction>, Error> {
+        self.predict_group(&[], predictors)
+    }
+
+    /// The same for a group of a global fit. It has a label for each column that is an index, in
+    /// the order in which the formula first names them.
+    pub fn predict_group(
+        &self,
+        labels: &[&str],
+        predictors: &[&[f64]],
+    ) -> Result<Vec<Prediction>, Error> {
+        let has_labels = |&cell: &usize| {
+            self.task
+                .layout()
+                .map_or(Vec::new(), |layout| layout.labels_of(cell))
+                == labels
+        };
+        let unknown = || {
+            Error::invalid(
+                "model",
+                format!("no group of rows has the labels {labels:?}"),
+            )
+        };
+        let cell = (0..self.task.cells())
+            .find(has_labels)
+            .ok_or_else(unknown)?;
         InvalidInput::check_length(
             "the list of predictors",
             self.predictors().len(),
@@ -89,21 +115,25 @@ impl Fit {
             InvalidInput::check_length("a predictor", rows, column.len())?;
         }
         let is_weighted = self.task.data.sigma.is_some();
-        self.bands(rows, predictors, |_| (!is_weighted).then_some(1.0))
+        self.bands(cell, rows, predictors, |_| (!is_weighted).then_some(1.0))
     }
 
-    /// The same, where a measurement on each row would have the uncertainty `sigma(row)`.
+    /// The same for a cell, where a measurement on each row would have the uncertainty `sigma(row)`.
     pub(crate) fn bands(
         &self,
+        cell: usize,
         rows: usize,
         predictors: &[&[f64]],
         sigma: impl Fn(usize) -> Option<f64>,
     ) -> Result<Vec<Prediction>, Error> {
         let columns = predictors.iter().map(|column| column.to_vec()).collect();
-        let values = evaluate(&*self.task.equation.curve(rows, columns)?, self.values())?;
+        let values = evaluate(
+            &*self.task.equation.curve(rows, columns)?,
+            &self.task.local(cell, self.values()),
+        )?;
         let defined: Vec<usize> = (0..rows).filter(|&row| values[row].is_finite()).collect();
         let errors = self
-            .errors_of_curve(&defined, predictors)
+            .errors_of_curve(cell, &defined, predictors)
             .unwrap_or_default();
         let plain = |value: f64| Prediction {
             value,
@@ -117,26 +147,45 @@ impl Fit {
             };
             let width = self.half_width * error;
             at.confidence = Some([at.value - width, at.value + width]);
-            at.prediction =
-                self.scatter
-                    .zip(sigma(row))
-                    .map(|(Scatter { centre, reach }, sigma)| {
-                        let [below, above] = reach.map(|reach| width.hypot(sigma * reach));
-                        [
-                            at.value + sigma * centre - below,
-                            at.value + sigma * centre + above,
-                        ]
-                    });
+            at.prediction = self
+                .scatter
+                .zip(sigma(row).filter(|_| !self.has_shifts()))
+                .map(|(Scatter { centre, reach }, sigma)| {
+                    let [below, above] = reach.map(|reach| width.hypot(sigma * reach));
+                    [
+                        at.value + sigma * centre - below,
+                        at.value + sigma * centre + above,
+                    ]
+                });
         }
         Ok(predictions)
     }
 
-    fn errors_of_curve(&self, rows: &[usize], predictors: &[&[f64]]) -> Option<Vec<Option<f64>>> {
+    /// Whether the parameters of the groups have covariances.
+    pub(crate) fn has_bands(&self) -> bool {
+        self.task.global.is_none() || self.names().len() <= MOST_CORRELATED
+    }
+
+    fn has_shifts(&self) -> bool {
+        self.task.layout().is_some_and(|layout| layout.shifts > 0)
+    }
+
+    fn errors_of_curve(
+        &self,
+        cell: usize,
+        rows: &[usize],
+        predictors: &[&[f64]],
+    ) -> Option<Vec<Option<f64>>> {
         let (statistics, parameters) = (self.statistics().ok()?, &self.task.parameters);
+        if !self.has_bands() {
+            return None;
+        }
         // Even where the curve does not depend on such a parameter now, it may on its true value.
         if statistics.parameters.contains(&Uncertainty::Unidentifiable) {
             return None;
         }
+        let [x, lower, upper] = [self.values(), &parameters.lower, &parameters.upper]
+            .map(|all| self.task.local(cell, all));
         let columns = predictors
             .iter()
             .map(|column| rows.iter().map(|&row| column[row]).collect());
@@ -145,16 +194,16 @@ impl Fit {
             .equation
             .curve(rows.len(), columns.collect())
             .ok()?;
-        let (mut jacobian, region) = (
-            curve.new_jacobian(),
-            Region::new(&parameters.lower, &parameters.upper, &[]),
-        );
-        curve
-            .jacobian_within(self.values(), region, &mut jacobian)
-            .ok()?;
+        let (mut jacobian, region) = (curve.new_jacobian(), Region::new(&lower, &upper, &[]));
+        curve.jacobian_within(&x, region, &mut jacobian).ok()?;
+        let (places, mut gradient) = (self.task.parameters_of(cell), vec![0.0; self.names().len()]);
         let mut errors = Vec::with_capacity(rows.len());
-        for_each_row(&jacobian, |gradient| {
-            errors.push(statistics.standard_error_of(gradient))
+        for_each_row(&jacobian, |slopes| {
+            places
+                .iter()
+                .zip(slopes)
+                .for_each(|(&j, &slope)| gradient[j] = slope);
+            errors.push(statistics.standard_error_of(&gradient))
         });
         Some(errors)
     }

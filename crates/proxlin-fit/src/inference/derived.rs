@@ -2,7 +2,7 @@
 
 use super::{Interval, OPEN};
 use crate::Error;
-use crate::model::evaluate;
+use crate::model::{evaluate, indices::with_quoted_labels};
 use crate::parameters::Parameters;
 use proxlin::statistics::Statistics;
 use proxlin::{Region, SmoothMap};
@@ -28,11 +28,15 @@ pub struct Derivations(Vec<(String, FormulaMap)>);
 impl Derivations {
     /// Each formula may use the names of those before it.
     pub fn new(definitions: &[(String, String)], names: &[String]) -> Result<Self, Error> {
+        if definitions.is_empty() {
+            return Ok(Self(Vec::new()));
+        }
         let compile = || {
             let (mut formulas, mut parsed) = (Formulas::new(names, None)?, Vec::new());
             for (name, text) in definitions {
-                parsed.push(formulas.parse(text)?);
-                formulas.define(name, text)?;
+                let text = with_quoted_labels(text);
+                parsed.push(formulas.parse(&text)?);
+                formulas.define(name, &text)?;
             }
             let mut compiler = formulas.finish()?;
             let maps = (definitions.iter().zip(parsed))

@@ -5,12 +5,13 @@
 //! E[ψ²]/E[ψ′]² times (JᵀJ)⁻¹, which gives E[ψ′] with no estimate of a density.
 
 use super::{Interval, OPEN};
-use crate::review::{Point, Refitter};
+use crate::model::copy_column;
+use crate::review::{MOST_CORRELATED, Point, Refitter};
 use crate::task::Task;
 use crate::watch::{Watch, in_parallel};
 use crate::{Event, Loss};
-use proxlin::Solution;
-use proxlin::statistics::{Design, Estimator, RowLosses, Statistics};
+use proxlin::statistics::{Estimation, Estimator, RowLosses, Statistics, Uncertainty};
+use proxlin::{Problem, Solution, convex::Squared};
 use proxlin_core::kernels::{dot, norm2};
 
 /// The most refits for one end.
@@ -26,7 +27,7 @@ const ACCURACY: f64 = 1e-6;
 const LEVEL: (f64, f64) = (1e3, 1e-3);
 
 /// The intervals of `half_width` standard errors. There are none if the work was stopped, or if the
-/// objective has a regularizer.
+/// objective has a regularizer, or a global fit very many parameters.
 pub fn profile(
     task: &Task,
     solution: &Solution,
@@ -35,27 +36,26 @@ pub fn profile(
     watch: &Watch<'_>,
 ) -> Option<Vec<Interval>> {
     let (x, parameters) = (&solution.x, &task.parameters);
-    let model = task
-        .problem
-        .linearize(x)
-        .ok()
-        .filter(|_| !task.is_regularized())?;
+    let model = task.problem.linearize(x).ok().filter(|_| {
+        !task.is_regularized()
+            && parameters.names.len() <= MOST_CORRELATED.max(task.equation.residuals().inputs())
+    })?;
     let losses = RowLosses::new(&model.loss).ok()?;
-    let free: Vec<usize> = (0..x.len()).filter(|&j| !parameters.is_fixed(j)).collect();
-    let design = Design::new(
-        &model.jacobian,
-        &losses,
-        &free,
-        task.problem.map().jacobian_accuracy(),
-    )
-    .ok()?;
-    let whitening = design.whitening();
-    let unit_error = |k: usize| {
-        norm2(
-            &(0..design.rank())
-                .map(|c| whitening.column(c)[k])
-                .collect::<Vec<_>>(),
-        )
+    let free: Vec<usize> = (0..parameters.names.len())
+        .filter(|&j| !parameters.is_fixed(j))
+        .collect();
+    let squares = task.restrained(Problem::new(task.problem.map(), Squared));
+    let unit = Estimation::new(Estimator::KnownErrors)
+        .variables(free.clone())
+        .at(&squares, x)
+        .ok()?;
+    let unit_error = |j: usize| match unit.parameters[j] {
+        Uncertainty::AtBound => {
+            let mut column = vec![0.0; model.residuals.len()];
+            copy_column(&model.jacobian, j, &mut column);
+            Some(norm2(&column).recip())
+        }
+        other => other.standard_error(),
     };
 
     let slopes = losses
@@ -67,10 +67,9 @@ pub fn profile(
         Estimator::KnownErrors => (1.0, 1.0),
         _ if losses.are_squares() => (slope_variance, slope_variance.sqrt()),
         _ => {
-            let errors = statistics.standard_errors();
-            let ratios: Vec<f64> = (0..free.len())
-                .filter_map(|k| Some(errors[free[k]]? / unit_error(k)))
-                .collect();
+            let ratio =
+                |&j: &usize| Some(statistics.parameters[j].standard_error()? / unit_error(j)?);
+            let ratios: Vec<f64> = free.iter().filter_map(ratio).collect();
             let noise = (dot(&ratios, &ratios) / ratios.len() as f64).sqrt();
             (slope_variance.sqrt() * noise, noise)
         }
@@ -88,19 +87,20 @@ pub fn profile(
             _ => rise,
         },
     };
-    let ends: Vec<(usize, usize)> = (0..free.len()).flat_map(|k| [(k, 0), (k, 1)]).collect();
-    let found = in_parallel(&ends, |&(k, side)| {
-        let mut slopes = vec![0.0; x.len()];
-        (free.iter().zip(design.valley(k))).for_each(|(&j, slope)| slopes[j] = slope);
-        let expected = [-1.0, 1.0][side] * half_width * noise * unit_error(k);
-        (design.identifies(k) && expected.is_finite())
-            .then(|| walker.end(free[k], expected, slopes))
+    let ends: Vec<(usize, usize)> = free.iter().flat_map(|&j| [(j, 0), (j, 1)]).collect();
+    let found = in_parallel(&ends, |&(j, side)| {
+        let slope = |i: usize| Some(unit.covariance(i, j)? / unit.covariance(j, j)?);
+        let slopes = (0..x.len()).map(|i| slope(i).unwrap_or(0.0)).collect();
+        let expected = [-1.0, 1.0][side] * half_width * noise * unit_error(j)?;
+        expected
+            .is_finite()
+            .then(|| walker.end(j, expected, slopes))
     });
-    let mut intervals: Vec<Interval> = (0..x.len())
-        .map(|j| [parameters.lower[j], parameters.upper[j]])
+    let mut intervals: Vec<Interval> = (parameters.lower.iter().zip(&parameters.upper))
+        .map(|(&low, &high)| [low, high])
         .collect();
-    for (&(k, side), end) in ends.iter().zip(found) {
-        intervals[free[k]][side] = end.unwrap_or(intervals[free[k]][side]);
+    for (&(j, side), end) in ends.iter().zip(found) {
+        intervals[j][side] = end.unwrap_or(intervals[j][side]);
     }
     (!refitter.stops()).then_some(intervals)
 }

@@ -6,7 +6,7 @@ use crate::review::{Warning, WarningCode};
 use crate::search::Search;
 use crate::task::Task;
 use crate::watch::{Watch, flow};
-use crate::{Error, Event, Model};
+use crate::{Error, Event, Model, global};
 use proxlin::{Solution, Status};
 use proxlin_core::kernels::{axpy, norm2};
 
@@ -39,53 +39,26 @@ pub struct Found {
 
 /// Searches, and solves from the best start.
 pub fn search(model: &Model, task: &Task, watch: &Watch<'_>) -> Result<(Solution, Found), Error> {
-    let search = Search::new(
-        task,
-        model.searches_all,
-        model.reviewer.seed,
-        watch,
-        Event::Searching,
-    )?;
-    let (mut fits, rows) = search.run()?;
-    let warning = search
-        .stops()
-        .then(|| watch.cut_short("the search", "there may be a better fit"));
-    let free = task.parameters.free();
-    let margin = |rows: usize| {
-        let spare = rows.saturating_sub(free).max(1) as f64;
-        1.0 + student(model.level, spare).powi(2) / spare
+    let (start, rivals, is_cut_short) = match &task.global {
+        Some(global) => global::start(model, task, global, watch)
+            .map(|(start, is_cut_short)| (start, Vec::new(), is_cut_short))?,
+        None => best_and_rivals(model, task, watch)?,
     };
-    let Some(least) = fits.first().map(|best| best.objective) else {
-        return Err(Error::invalid("model", search.failure()));
-    };
-    fits.retain(|fit| fit.objective <= margin(rows) * least);
-    if rows < task.data.len() && fits.len() > 1 {
-        // The sample cannot tell these apart, so all rows must.
-        let solver = model.solver(watch.left());
-        let solve = |fit: &Solution| {
-            solver
-                .solve_observed(&task.problem, &fit.x, |_, _| flow(search.stops()))
-                .ok()
-        };
-        let mut solved: Vec<Solution> = fits.iter().filter_map(solve).collect();
-        solved.sort_by(|a, b| a.objective.total_cmp(&b.objective));
-        fits = if solved.is_empty() { fits } else { solved };
-    }
     let seconds = watch.seconds();
-    let mut solution = watch.solve(&model.solver(watch.left()), &task.problem, &fits[0].x)?;
+    let mut solution = watch.solve(&model.solver(watch.left()), &task.problem, &start)?;
     solution.seconds += seconds;
 
-    let mut alternatives: Vec<Alternative> = Vec::new();
-    for fit in fits
+    let (mut alternatives, most) = (
+        Vec::<Alternative>::new(),
+        margin(model, task, task.data.len()) * solution.objective,
+    );
+    for fit in rivals
         .into_iter()
-        .skip(1)
-        .filter(|fit| fit.status == Status::Converged)
+        .filter(|fit| fit.status == Status::Converged && fit.objective <= most)
     {
         let mut earlier =
             std::iter::once(&solution.x).chain(alternatives.iter().map(|other| &other.values));
-        if fit.objective <= margin(task.data.len()) * solution.objective
-            && earlier.all(|x| differ(task, x, &fit.x))
-        {
+        if earlier.all(|x| differ(task, x, &fit.x)) {
             alternatives.push(Alternative {
                 values: fit.x,
                 objective: fit.objective,
@@ -99,6 +72,7 @@ pub fn search(model: &Model, task: &Task, watch: &Watch<'_>) -> Result<(Solution
     let names = (0..parameters.names.len())
         .filter(is_searched)
         .map(|j| parameters.names[j].clone());
+    let warning = is_cut_short.then(|| watch.cut_short("the search", "there may be a better fit"));
     Ok((
         solution,
         Found {
@@ -108,6 +82,45 @@ pub fn search(model: &Model, task: &Task, watch: &Watch<'_>) -> Result<(Solution
             warning,
         },
     ))
+}
+
+/// The factor within which so many rows cannot tell two objectives apart.
+fn margin(model: &Model, task: &Task, rows: usize) -> f64 {
+    let spare = rows.saturating_sub(task.parameters.free()).max(1) as f64;
+    1.0 + student(model.level, spare).powi(2) / spare
+}
+
+/// The best start, the fits that are near it, and whether the search was cut short.
+fn best_and_rivals(
+    model: &Model,
+    task: &Task,
+    watch: &Watch<'_>,
+) -> Result<(Vec<f64>, Vec<Solution>, bool), Error> {
+    let search = Search::new(
+        task,
+        model.searches_all,
+        model.reviewer.seed,
+        watch,
+        Event::Searching,
+    )?;
+    let (mut fits, rows) = search.run()?;
+    let Some(least) = fits.first().map(|best| best.objective) else {
+        return Err(Error::invalid("model", search.failure()));
+    };
+    fits.retain(|fit| fit.objective <= margin(model, task, rows) * least);
+    if rows < task.data.len() && fits.len() > 1 {
+        // The sample cannot tell these apart, so all rows must.
+        let solver = model.solver(watch.left());
+        let solve = |fit: &Solution| {
+            solver
+                .solve_observed(&task.problem, &fit.x, |_, _| flow(search.stops()))
+                .ok()
+        };
+        let mut solved: Vec<Solution> = fits.iter().filter_map(solve).collect();
+        solved.sort_by(|a, b| a.objective.total_cmp(&b.objective));
+        fits = if solved.is_empty() { fits } else { solved };
+    }
+    Ok((fits.remove(0).x, fits, search.stops()))
 }
 
 fn differ(task: &Task, x: &[f64], other: &[f64]) -> bool {
@@ -134,7 +147,7 @@ pub fn better_fit(
         .loss_form()
         .ok()?
         .value(&vec![rounding; task.data.len()]);
-    if free > MOST_CHALLENGED || solution.objective <= exact {
+    if free > MOST_CHALLENGED || task.global.is_some() || solution.objective <= exact {
         return None;
     }
     let search = Search::new(task, true, seed, watch, Event::Checking)

@@ -1,16 +1,34 @@
 //! A model on some rows, whether it is a formula or a closure.
 
-use super::Expression;
+use super::{Expression, Grouping};
 use crate::parameters::Parameters;
 use crate::{Error, Table};
 use proxlin::{Jacobian, SmoothMap};
+use proxlin_expr::internal::Values;
 use proxlin_expr::{Compiler, Formula, Formulas};
 use std::sync::Arc;
 
 pub type Column = Arc<Vec<f64>>;
 pub type Map = Arc<dyn SmoothMap>;
-/// The parameters' names, the rows and the equation.
-pub type Binding = (Vec<String>, Data, Arc<dyn Equation>);
+
+/// A model on its rows.
+pub struct Binding {
+    /// The parameters, and then any shifts.
+    pub names: Vec<String>,
+    pub data: Data,
+    pub equation: Arc<dyn Equation>,
+    pub groupings: Vec<Grouping>,
+    /// The uncertainties of the columns that are shifted.
+    pub shift_sigmas: Vec<Column>,
+}
+
+/// An equation that can be evaluated on any stretch of its rows.
+pub struct Stretches {
+    pub sides: [Values; 2],
+    pub residual: Values,
+    /// The residual, and its slope in each variable.
+    pub slopes: Values,
+}
 
 /// Writes all rows of the residuals, and then of their slope in each of some linear parameters.
 pub type Basis = Box<dyn Fn(&[f64], &mut [f64]) + Send + Sync>;
@@ -38,6 +56,12 @@ pub trait Equation: Send + Sync {
 
     /// The one predictor and the observed values on those rows of a table where they can be read.
     fn points(&self, table: &Table, x: &[f64]) -> Option<[Vec<f64>; 2]>;
+
+    /// The equation on its rows in this `order`, if it is a formula.
+    fn stretches(&self, order: &[usize]) -> Result<Stretches, Error> {
+        let _ = order;
+        Err(Error::invalid("model", "a global fit needs a formula"))
+    }
 
     /// The operations of observed less fitted, if they are known.
     fn expression(&self) -> Option<Expression> {
@@ -79,12 +103,26 @@ impl Data {
         self.lines.len()
     }
 
+    /// The same on some rows.
+    pub fn on_rows(&self, rows: &[usize]) -> Self {
+        let pick = |column: &Column| Arc::new(rows.iter().map(|&row| column[row]).collect());
+        Self {
+            predictors: self.predictors.iter().map(pick).collect(),
+            sigma: self.sigma.as_ref().map(pick),
+            lines: rows.iter().map(|&row| self.lines[row]).collect(),
+            title: self.title.clone(),
+            observed_label: self.observed_label.clone(),
+            predictor_labels: self.predictor_labels.clone(),
+            skipped_lines: Vec::new(),
+            several_tables: None,
+        }
+    }
+
     pub fn sigma_of(&self, row: usize) -> f64 {
         self.sigma.as_ref().map_or(1.0, |sigma| sigma[row])
     }
 
-    pub fn rows(&self, equation: &dyn Equation, x: &[f64]) -> Rows {
-        let (observed, fitted) = (equation.observed(x), equation.fitted(x));
+    pub fn rows(&self, [observed, fitted]: [Vec<f64>; 2]) -> Rows {
         let rows = 0..self.len();
         let sizes = rows
             .clone()
@@ -156,16 +194,20 @@ pub fn data_column(compiler: &mut Compiler, formula: &Formula) -> Result<Column,
     Ok(Arc::new(evaluate(&map, &vec![0.0; map.inputs()])?))
 }
 
-pub fn uncertainties(compiler: &mut Compiler, formula: &Formula) -> Result<Column, Error> {
+pub fn uncertainties(
+    compiler: &mut Compiler,
+    option: &'static str,
+    formula: &Formula,
+) -> Result<Column, Error> {
     if !compiler.variables_of(formula)?.is_empty() {
         let message = "uncertainties cannot depend on a parameter";
-        return Err(Error::invalid("sigma", message));
+        return Err(Error::invalid(option, message));
     }
     let values = data_column(compiler, formula)?;
     let mut rows = compiler.lines().iter().zip(values.iter());
     match rows.find(|(_, sigma)| !(sigma.is_finite() && **sigma > 0.0)) {
         Some((line, sigma)) => Err(Error::invalid(
-            "sigma",
+            option,
             format!("the uncertainty on line {line} is {sigma}, but must be positive"),
         )),
         None => Ok(values),

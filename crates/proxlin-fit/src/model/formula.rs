@@ -3,9 +3,10 @@
 use super::equation::{
     Basis, Binding, Data, Equation, Map, as_formula, label, parse, uncertainties,
 };
-use super::{Expression, names};
+use super::{Expression, Model, Stretches, indices, names};
 use crate::parameters::Parameters;
 use crate::{Error, Table};
+use proxlin::SmoothMap;
 use proxlin_expr::internal::Values;
 use proxlin_expr::{Compiler, Formula, FormulaMap, Formulas};
 use std::sync::Arc;
@@ -41,37 +42,78 @@ fn sides(text: &str) -> Option<(&str, &str)> {
 }
 
 /// Reads the columns, and compiles the model on them.
-pub(super) fn bind(
-    text: &str,
-    declared: Vec<String>,
-    sigma: Option<&str>,
-    table: &Table,
-) -> Result<Binding, Error> {
+pub(super) fn bind(text: &str, model: &Model, table: &Table) -> Result<Binding, Error> {
     let in_model = |message: &str| Error::invalid("model", message);
-    let (observed, explained) = sides(text)
+    let (written, explained) = sides(text)
         .ok_or_else(|| in_model("expected OBSERVED ~ MODEL, as in 'y ~ a*exp(-k*t)'"))?;
-    let names = names::parameters([observed, explained], declared, table)?;
+    let ([observed, explained], mut groupings) =
+        indices::without_indices([written, explained], table)?;
+    let table = &(groupings.iter()).try_fold(table.clone(), |table, grouping| {
+        indices::labelled(&table, "model", grouping.column)
+    })?;
+    let mut names = names::parameters(
+        [&observed, &explained],
+        model.declared.names(),
+        &groupings,
+        table,
+    )?;
+    let uncertain = model
+        .sigma_x
+        .iter()
+        .map(|(column, _)| indices::column(table, "sigma-x", column));
+    let uncertain = uncertain.collect::<Result<Vec<_>, _>>()?;
+    let [observed, explained] =
+        [observed, explained].map(|side| indices::shifted(&side, &uncertain, &names, table));
+    let (observed, explained, parameters) = (observed?, explained?, names.len());
+    names.extend(
+        uncertain
+            .iter()
+            .map(|&column| indices::shift_name(table, column)),
+    );
+
     let mut formulas =
         Formulas::new(&names, Some(table)).map_err(|cause| Error::invalid("start", cause))?;
-    let left = parse(&mut formulas, "model", observed)?;
-    let right = parse(&mut formulas, "model", explained)?;
-    let sigma = sigma.map(|sigma| as_formula(table, sigma));
+    let left = parse(&mut formulas, "model", &observed)?;
+    let right = parse(&mut formulas, "model", &explained)?;
+    let sigma = model.sigma.as_ref().map(|sigma| as_formula(table, sigma));
     let difference = format!("{observed} - ({explained})");
     let residual = match &sigma {
         Some(sigma) => format!("({difference})/({sigma})"),
         None => difference.clone(),
     };
-    let sigma = sigma.map(|sigma| parse(&mut formulas, "sigma", &sigma));
-    let sigma = sigma.transpose()?;
+    let sigma = sigma
+        .map(|sigma| parse(&mut formulas, "sigma", &sigma))
+        .transpose()?;
+    let shift_sigmas = model
+        .sigma_x
+        .iter()
+        .map(|(_, sigma)| parse(&mut formulas, "sigma-x", &as_formula(table, sigma)));
+    let shift_sigmas = shift_sigmas.collect::<Result<Vec<_>, _>>()?;
     let residual = parse(&mut formulas, "model", &residual)?;
     let difference = parse(&mut formulas, "model", &difference)?;
     if !(left.has_rows() || right.has_rows()) {
         return Err(in_model("the formula uses no column of the data"));
     }
     let mut compiler = formulas.finish()?;
-    let sigma = sigma.map(|sigma| uncertainties(&mut compiler, &sigma));
-    let sigma = sigma.transpose()?;
-    if compiler.variables_of(&residual)?.is_empty() {
+    let sigma = sigma
+        .map(|sigma| uncertainties(&mut compiler, "sigma", &sigma))
+        .transpose()?;
+    let shift_sigmas = shift_sigmas
+        .iter()
+        .map(|sigma| uncertainties(&mut compiler, "sigma-x", sigma));
+    let shift_sigmas = shift_sigmas.collect::<Result<_, _>>()?;
+    let used = compiler.variables_of(&residual)?;
+    if let Some(unused) = (parameters..names.len()).find(|shift| !used.contains(shift)) {
+        let message = format!(
+            "the model does not use the column `{}`",
+            table.label(uncertain[unused - parameters])
+        );
+        return Err(Error::invalid("sigma-x", message));
+    }
+    for grouping in &mut groupings {
+        grouping.labels = indices::labels_on(table, grouping.column, compiler.lines());
+    }
+    if used.iter().all(|&j| j >= parameters) {
         return Err(in_model("the formula uses no parameter"));
     }
     let [left, right, residual] = [left, right, residual].map(Formula::per_row);
@@ -87,7 +129,7 @@ pub(super) fn bind(
     let (compiler, predictors) = (&compiled.compiler, compiled.predictors.iter());
     let data = Data {
         title: text.to_owned(),
-        observed_label: label(table, observed),
+        observed_label: label(table, written),
         predictors: (predictors.clone())
             .filter_map(|&column| compiler.shared_column(column))
             .collect(),
@@ -97,7 +139,13 @@ pub(super) fn bind(
         several_tables: table.several_tables(),
         skipped_lines: compiler.skipped_lines().to_vec(),
     };
-    Ok((names, data, Arc::new(compiled)))
+    Ok(Binding {
+        names,
+        data,
+        equation: Arc::new(compiled),
+        groupings,
+        shift_sigmas,
+    })
 }
 
 impl Compiled {
@@ -181,6 +229,24 @@ impl Equation for Compiled {
             .ok()?
             .write(x, &mut observed);
         Some([compiler.column(predictor)?.to_vec(), observed])
+    }
+
+    fn stretches(&self, order: &[usize]) -> Result<Stretches, Error> {
+        let (
+            mut compiler,
+            Parts {
+                left,
+                right,
+                residual,
+                ..
+            },
+        ) = (self.compiler_for(order.iter().copied()), &self.parts);
+        let variables: Vec<usize> = (0..self.residuals.inputs()).collect();
+        Ok(Stretches {
+            sides: [compiler.values(left, &[])?, compiler.values(right, &[])?],
+            residual: compiler.values(residual, &[])?,
+            slopes: compiler.values(residual, &variables)?,
+        })
     }
 
     fn expression(&self) -> Option<Expression> {

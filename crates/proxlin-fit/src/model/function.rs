@@ -61,7 +61,8 @@ impl Function {
                 .iter()
                 .map(|text| label(table, text))
                 .collect(),
-            sigma: (sigma.map(|sigma| uncertainties(&mut compiler, &sigma))).transpose()?,
+            sigma: (sigma.map(|sigma| uncertainties(&mut compiler, "sigma", &sigma)))
+                .transpose()?,
             lines: compiler.shared_lines(),
             several_tables: table.several_tables(),
             skipped_lines: compiler.skipped_lines().to_vec(),
@@ -79,7 +80,13 @@ impl Function {
                 .first()
                 .map(|first| Arc::new((compiler, [first.clone(), observed]))),
         };
-        Ok((self.parameters.clone(), data, Arc::new(equation)))
+        Ok(Binding {
+            names: self.parameters.clone(),
+            data,
+            equation: Arc::new(equation),
+            groupings: Vec::new(),
+            shift_sigmas: Vec::new(),
+        })
     }
 }
 

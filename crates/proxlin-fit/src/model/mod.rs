@@ -4,12 +4,17 @@ mod equation;
 mod expression;
 mod formula;
 mod function;
+pub(crate) mod indices;
 mod names;
 
-pub(crate) use equation::{Basis, Data, Equation, Map, Rows, copy_column, evaluate, for_each_row};
+pub(crate) use equation::{
+    Basis, Binding, Column, Data, Equation, Map, Rows, Stretches, copy_column, evaluate,
+    for_each_row,
+};
 pub(crate) use expression::{Expression, Term};
+pub(crate) use indices::Grouping;
 
-use crate::parameters::{Declarations, Parameters};
+use crate::parameters::Declarations;
 use crate::review::Reviewer;
 use crate::watch::Watch;
 use crate::{Error, Event, Fit, Loss, Regularizer, Table, task::Task};
@@ -31,7 +36,8 @@ pub struct Model {
     statement: Statement,
     sigma: Option<String>,
     condition: Option<String>,
-    declared: Declarations,
+    sigma_x: Vec<(String, String)>,
+    pub(crate) declared: Declarations,
     pub(crate) loss: Loss,
     pub(crate) regularizers: Vec<Regularizer>,
     pub(crate) searches_all: bool,
@@ -42,8 +48,8 @@ pub struct Model {
     pub(crate) method: Method,
     backend: BackendChoice,
     settings: Settings,
-    threads: usize,
-    time_limit: Option<Duration>,
+    pub(crate) threads: usize,
+    pub(crate) time_limit: Option<Duration>,
 }
 
 #[derive(Clone, Debug)]
@@ -54,7 +60,8 @@ enum Statement {
 
 impl Model {
     /// The model `observed ~ explanation`, such as `y ~ a*exp(-k*t) + b`. A name that is no
-    /// column, function or constant is a parameter.
+    /// column, function or constant is a parameter. `a[run]` is one for each label of the column
+    /// `run`, called `a[1]` and so on; what is said of `a` holds for them all.
     pub fn formula(text: impl Into<String>) -> Self {
         Self::new(Statement::Formula(text.into()))
     }
@@ -91,6 +98,7 @@ impl Model {
             statement,
             sigma: None,
             condition: None,
+            sigma_x: Vec::new(),
             declared: Declarations::default(),
             loss: Loss::default(),
             regularizers: Vec::new(),
@@ -143,6 +151,13 @@ impl Model {
     /// Divides the residuals by a column or a formula of uncertainties.
     pub fn sigma(mut self, column: impl Into<String>) -> Self {
         self.sigma = Some(column.into());
+        self
+    }
+
+    /// Lets the values of a column shift, each at the loss of its shift over its uncertainty, which
+    /// is a column or a formula. Under least squares this is orthogonal distance regression.
+    pub fn sigma_x(mut self, column: impl Into<String>, sigma: impl Into<String>) -> Self {
+        self.sigma_x.push((column.into(), sigma.into()));
         self
     }
 
@@ -252,7 +267,7 @@ impl Model {
     }
 
     /// The rows to fit, with their columns named as the model means them, and any rows left out.
-    fn rows_of(&self, table: &Table) -> Result<(Table, Option<Table>), Error> {
+    pub(crate) fn rows_of(&self, table: &Table) -> Result<(Table, Option<Table>), Error> {
         let (texts, declared) = match &self.statement {
             Statement::Formula(text) => (text.split(['~', '=']).collect(), self.declared.names()),
             Statement::Function(function) => (vec![function.observed.as_str()], Vec::new()),
@@ -273,15 +288,14 @@ impl Model {
     }
 
     /// Reads the model's columns, and compiles it on them.
-    pub(crate) fn bind(
-        &self,
-        table: &Table,
-    ) -> Result<(Parameters, Data, Arc<dyn Equation>), Error> {
-        let sigma = self.sigma.as_deref();
-        let (names, data, equation) = match &self.statement {
-            Statement::Formula(text) => formula::bind(text, self.declared.names(), sigma, table)?,
-            Statement::Function(function) => function.bind(sigma, table)?,
-        };
-        Ok((Parameters::new(names, &self.declared)?, data, equation))
+    pub(crate) fn bind(&self, table: &Table) -> Result<Binding, Error> {
+        match &self.statement {
+            Statement::Formula(text) => formula::bind(text, self, table),
+            Statement::Function(_) if !self.sigma_x.is_empty() => Err(Error::invalid(
+                "sigma-x",
+                "errors in x need a formula, and no closure",
+            )),
+            Statement::Function(function) => function.bind(self.sigma.as_deref(), table),
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! Which names of a formula are parameters, and which are mistakes.
 
+use super::Grouping;
 use crate::report::text::listed;
 use crate::{Error, Table};
 use proxlin_data::TableError;
@@ -37,10 +38,14 @@ impl<'a> Side<'a> {
 pub fn parameters(
     sides: [&str; 2],
     mut declared: Vec<String>,
+    groupings: &[Grouping],
     table: &Table,
 ) -> Result<Vec<String>, Error> {
     let [left, right] = sides.map(|text| Side::read(text, &declared, table));
-    let is_used = |column: usize| left.columns.contains(&column) || right.columns.contains(&column);
+    let is_index = |column: usize| groupings.iter().any(|grouping| grouping.column == column);
+    let is_used = |column: usize| {
+        left.columns.contains(&column) || right.columns.contains(&column) || is_index(column)
+    };
     let unused_columns: Vec<&str> = (table.names().iter().enumerate())
         .filter(|&(column, _)| !is_used(column))
         .map(|(_, name)| name.trim_matches('`'))
@@ -93,7 +98,11 @@ pub fn parameters(
         return refuse(name.text, no_column(name.text));
     }
     let left_explains = !(left.unknown.is_empty() && left.declared.is_empty());
-    if !right.unknown.is_empty() && right.columns.is_empty() && !left_explains {
+    if !right.unknown.is_empty()
+        && right.columns.is_empty()
+        && groupings.is_empty()
+        && !left_explains
+    {
         let hidden = right
             .unknown
             .iter()

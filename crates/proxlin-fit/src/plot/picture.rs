@@ -4,7 +4,9 @@ use super::axis::{Axis, extent};
 use super::marks::{EXACT_POINTS, Panel};
 use super::svg::Svg;
 use super::words::{width, wrap};
+use crate::report::text::shorten;
 use crate::{Interval, Prediction};
+use std::ops::Range;
 
 pub const WIDTH: f64 = 760.0;
 pub const HEIGHT: f64 = 520.0;
@@ -17,7 +19,10 @@ const TITLE: (f64, f64) = (15.0, 1.12);
 /// The most lines of the title, and of the values under it.
 const MOST_LINES: usize = 3;
 
-const DATA: &str = "#0072b2";
+/// Apart also for the colour-blind, and from the colour of outliers.
+const COLOURS: [&str; 8] = [
+    "#0072b2", "#009e73", "#cc79a7", "#e6b000", "#56b4e9", "#332288", "#882255", "#6b6b00",
+];
 const OUTLIER: &str = "#d55e00";
 const LEFT_OUT: &str = "#b4b4b4";
 const CURVE: &str = "#111";
@@ -25,45 +30,61 @@ const CONFIDENCE: &str = "#c9c9c9";
 const PREDICTION: &str = "#e9f0f5";
 const MIDDLE: &str = "text-anchor=\"middle\"";
 
-/// What to draw. The slices have one entry per row.
-pub struct Picture<'a> {
-    pub title: &'a str,
-    pub subtitle: &'a str,
-    pub x_label: &'a str,
-    pub y_label: &'a str,
-    pub residual_label: &'a str,
-    pub x: &'a [f64],
-    pub y: &'a [f64],
-    pub sigma: Option<&'a [f64]>,
-    pub residuals: &'a [f64],
-    pub outliers: &'a [bool],
+/// What to draw.
+#[derive(Default)]
+pub struct Picture {
+    pub title: String,
+    pub subtitle: String,
+    pub x_label: String,
+    pub y_label: String,
+    /// One entry for each row, one series after another; `sigma` is empty if there are none.
+    pub x: Vec<f64>,
+    pub y: Vec<f64>,
+    pub sigma: Vec<f64>,
+    pub residuals: Vec<f64>,
+    pub outliers: Vec<bool>,
+    pub series: Vec<Series>,
     /// The points that were not fitted.
-    pub left_out: &'a [(f64, f64)],
+    pub left_out: Vec<(f64, f64)>,
     /// Whether the axes reach even the farthest outlier.
     pub shows_all: bool,
-    /// In order of x.
-    pub curve: &'a [(f64, Prediction)],
     /// The level of the bands, as a percentage.
-    pub level: &'a str,
+    pub level: String,
     pub logarithmic_x: bool,
 }
 
-impl Picture<'_> {
+/// A group of rows with its curve.
+pub struct Series {
+    pub label: String,
+    pub rows: Range<usize>,
+    /// In order of x.
+    pub curve: Vec<(f64, Prediction)>,
+}
+
+/// The place of an entry of the legend, its label, its colour, and its stroke's length and thickness.
+type Entry = (f64, String, &'static str, [f64; 2]);
+type Band = fn(&Prediction) -> Option<Interval>;
+
+impl Picture {
     pub fn render(&self) -> String {
-        let data = self.vertical_axis(self.y, self.heights(), DATA_ROWS);
-        let residuals = self.vertical_axis(self.residuals, std::iter::empty(), RESIDUAL_ROWS);
+        let data = self.vertical_axis(&self.y, self.heights(), DATA_ROWS);
+        let residuals = self.vertical_axis(&self.residuals, std::iter::empty(), RESIDUAL_ROWS);
         let left = 42.0 + widest(&[data.ticks(7), residuals.ticks(4)].concat());
         let x = Axis::new(self.range(), left.round(), WIDTH - 24.0, self.logarithmic_x);
         let (upper, lower) = (Panel { x, y: data }, Panel { x, y: residuals });
 
         let mut svg = self.page(&x);
-        svg.fill(&upper.band(&self.band(|at| at.prediction)), PREDICTION);
-        svg.fill(&upper.band(&self.band(|at| at.confidence)), CONFIDENCE);
-        frame(&mut svg, &upper, 7, self.y_label);
-        if let Some(sigma) = self.sigma.filter(|_| self.x.len() <= 300) {
+        for (band, colour, _) in self.bands() {
+            for series in &self.series {
+                let ends: Vec<_> = series.curve.iter().map(|(x, at)| (*x, band(at))).collect();
+                svg.fill(&upper.band(&ends), colour);
+            }
+        }
+        frame(&mut svg, &upper, 7, &self.y_label);
+        if self.x.len() <= 300 {
             let points = self.x.iter().copied().zip(self.y.iter().copied());
             svg.stroke(
-                &upper.bars(points.zip(sigma.iter().copied())),
+                &upper.bars(points.zip(self.sigma.iter().copied())),
                 "#8ab8d4",
                 1.0,
             );
@@ -80,12 +101,27 @@ impl Picture<'_> {
             self.dot_size(),
         );
         svg.fill(&upper.arrows(left_out()), LEFT_OUT);
-        self.scatter(&mut svg, &upper, self.y);
-        let curve: Vec<_> = self.curve.iter().map(|(x, at)| (*x, at.value)).collect();
-        svg.stroke(&upper.curve(&curve), CURVE, 1.6);
+        self.scatter(&mut svg, &upper, &self.y);
+        for (series, colour) in self.series.iter().zip(COLOURS.into_iter().cycle()) {
+            let curve: Vec<_> = series.curve.iter().map(|(x, at)| (*x, at.value)).collect();
+            svg.stroke(
+                &upper.curve(&curve),
+                if self.series.len() > 1 { colour } else { CURVE },
+                1.6,
+            );
+        }
 
-        frame(&mut svg, &lower, 4, self.residual_label);
-        self.scatter(&mut svg, &lower, self.residuals);
+        frame(
+            &mut svg,
+            &lower,
+            4,
+            if self.sigma.is_empty() {
+                "residual"
+            } else {
+                "residual / σ"
+            },
+        );
+        self.scatter(&mut svg, &lower, &self.residuals);
         if (0.0..=1.0).contains(&residuals.share(0.0)) {
             svg.stroke(
                 &format!("M{} {:.1}H{}", x.start, residuals.pixel(0.0), x.end),
@@ -99,7 +135,7 @@ impl Picture<'_> {
         svg.text(
             (x.pixel_of_share(0.5), HEIGHT - 11.0),
             MIDDLE,
-            &wrap(self.x_label, " ", TEXT, x.end - x.start, 1).concat(),
+            &wrap(&self.x_label, " ", TEXT, x.end - x.start, 1).concat(),
         );
         svg.finish()
     }
@@ -107,12 +143,14 @@ impl Picture<'_> {
     /// A page with the title, the values and the legend on it. It grows upwards to hold them.
     fn page(&self, x: &Axis) -> Svg {
         let room = WIDTH - x.start;
-        let title = wrap(self.title, " + ", TITLE.0 * TITLE.1, room, MOST_LINES);
-        let values = wrap(self.subtitle, ", ", TEXT, room, MOST_LINES);
-        let (spacings, legend) = ((TITLE.0 + 5.0, TEXT + 5.0), DATA_ROWS.1 - 10.0);
-        let mut row =
-            legend - 20.0 - spacings.0 * title.len() as f64 - spacings.1 * values.len() as f64;
-        let mut svg = Svg::new(WIDTH, (row - 6.0, HEIGHT), self.title);
+        let title = wrap(&self.title, " + ", TITLE.0 * TITLE.1, room, MOST_LINES);
+        let values = wrap(&self.subtitle, ", ", TEXT, room, MOST_LINES);
+        let (spacings, legend) = ((TITLE.0 + 5.0, TEXT + 5.0), self.legend(room));
+        let mut row = DATA_ROWS.1
+            - 12.0
+            - spacings.0 * title.len() as f64
+            - spacings.1 * (values.len() + legend.len()) as f64;
+        let mut svg = Svg::new(WIDTH, (row - 6.0, HEIGHT), &self.title);
         for line in title {
             row += spacings.0;
             svg.text(
@@ -125,7 +163,18 @@ impl Picture<'_> {
             row += spacings.1;
             svg.text((x.start, row), "", &line);
         }
-        self.legend(&mut svg, (x.start, legend));
+        for line in legend {
+            row += spacings.1;
+            for (left, label, colour, [length, thickness]) in line {
+                let left = x.start + left;
+                svg.stroke(
+                    &format!("M{:.1} {}h{length}", left + 0.5 * thickness, row - 2.0),
+                    colour,
+                    thickness,
+                );
+                svg.text((left + length + thickness + 5.0, row + 2.0), "", &label);
+            }
+        }
         svg
     }
 
@@ -141,19 +190,37 @@ impl Picture<'_> {
         extent(near.chain(fitted.into_iter().flat_map(<[f64; 2]>::from)))
     }
 
-    fn band(&self, which: fn(&Prediction) -> Option<Interval>) -> Vec<(f64, Option<Interval>)> {
-        self.curve.iter().map(|(x, at)| (*x, which(at))).collect()
+    fn curve_points(&self) -> impl Iterator<Item = &Prediction> {
+        self.series
+            .iter()
+            .flat_map(|series| &series.curve)
+            .map(|(_, at)| at)
+    }
+
+    /// The bands that are drawn, the wider first, with their colours and names. Those of groups
+    /// would hide each other.
+    fn bands(&self) -> impl Iterator<Item = (Band, &'static str, &'static str)> {
+        let bands: [(Band, _, _, usize); 2] = [
+            (|at| at.prediction, PREDICTION, "prediction", 1),
+            (|at| at.confidence, CONFIDENCE, "confidence", COLOURS.len()),
+        ];
+        let is_drawn = |&(band, _, _, most): &(Band, _, _, usize)| {
+            self.series.len() <= most && self.curve_points().any(|at| band(at).is_some())
+        };
+        bands
+            .into_iter()
+            .filter(is_drawn)
+            .map(|(band, colour, name, _)| (band, colour, name))
     }
 
     /// The curve, and as much of its bands as leaves the data most of the height.
     fn heights(&self) -> impl Iterator<Item = f64> {
-        let inliers = self.points(self.y, false).map(|(_, y)| y);
+        let inliers = self.points(&self.y, false).map(|(_, y)| y);
         let (low, high) = extent(inliers).unwrap_or_default();
         let ends = self
-            .curve
-            .iter()
-            .filter_map(|(_, at)| at.prediction.or(at.confidence))
-            .flatten();
+            .bands()
+            .take(1)
+            .flat_map(|(band, ..)| self.curve_points().filter_map(band).flatten());
         let shown = ends.map(move |end| {
             end.max(low - 0.25 * (high - low))
                 .min(high + 0.25 * (high - low))
@@ -163,9 +230,8 @@ impl Picture<'_> {
             .left_out
             .iter()
             .filter(move |(x, _)| (first..=last).contains(x));
-        self.curve
-            .iter()
-            .map(|(_, at)| at.value)
+        self.curve_points()
+            .map(|at| at.value)
             .chain(shown)
             .chain(left_out.map(|&(_, y)| y))
     }
@@ -215,47 +281,68 @@ impl Picture<'_> {
     }
 
     fn scatter(&self, svg: &mut Svg, panel: &Panel, values: &[f64]) {
-        let size = self.dot_size();
-        for (outliers, colour) in [(false, DATA), (true, OUTLIER)] {
-            svg.stroke(
-                &panel.dots(self.points(values, outliers), values.len() > EXACT_POINTS),
-                colour,
-                size,
-            );
+        let (size, is_crowded) = (self.dot_size(), values.len() > EXACT_POINTS);
+        for (first, colour) in COLOURS.into_iter().enumerate().take(self.series.len()) {
+            let rows = self
+                .series
+                .iter()
+                .skip(first)
+                .step_by(COLOURS.len())
+                .flat_map(|series| series.rows.clone());
+            let points = rows
+                .filter(|&row| !self.outliers[row])
+                .map(|row| (self.x[row], values[row]));
+            svg.stroke(&panel.dots(points, is_crowded), colour, size);
         }
+        svg.stroke(
+            &panel.dots(self.points(values, true), is_crowded),
+            OUTLIER,
+            size,
+        );
         svg.fill(&panel.arrows(self.points(values, true)), OUTLIER);
     }
 
-    fn legend(&self, svg: &mut Svg, (mut left, row): (f64, f64)) {
-        let has = |which: fn(&Prediction) -> Option<Interval>| {
-            self.curve.iter().any(|(_, at)| which(at).is_some())
+    /// The lines of the legend.
+    fn legend(&self, room: f64) -> Vec<Vec<Entry>> {
+        const DOT: [f64; 2] = [0.01, 6.0];
+        let mut entries = match &self.series[..] {
+            [_] => vec![
+                ("data".to_owned(), COLOURS[0], DOT),
+                ("fit".to_owned(), CURVE, [14.0, 1.6]),
+            ],
+            all if all.len() <= COLOURS.len() => all
+                .iter()
+                .zip(COLOURS)
+                .map(|(series, colour)| (shorten(&series.label, 24), colour, DOT))
+                .collect(),
+            all => vec![(
+                format!("{} groups, in repeating colours", all.len()),
+                COLOURS[0],
+                DOT,
+            )],
         };
-        let [confidence, prediction] =
-            ["confidence", "prediction"].map(|band| format!("{} {band}", self.level));
-        let entries = [
-            (true, "data", DATA, 0.01, 6.0),
-            (
-                self.outliers.contains(&true),
-                "likely outlier",
-                OUTLIER,
-                0.01,
-                6.0,
-            ),
-            (!self.left_out.is_empty(), "left out", LEFT_OUT, 0.01, 6.0),
-            (true, "fit", CURVE, 14.0, 1.6),
-            (has(|at| at.confidence), &confidence, CONFIDENCE, 8.0, 10.0),
-            (has(|at| at.prediction), &prediction, PREDICTION, 8.0, 10.0),
-        ];
-        for (_, label, colour, length, thickness) in entries.into_iter().filter(|entry| entry.0) {
-            svg.stroke(
-                &format!("M{:.1} {}h{length}", left + 0.5 * thickness, row - 4.0),
-                colour,
-                thickness,
-            );
-            left += length + thickness + 5.0;
-            svg.text((left, row), "", label);
-            left += width(label, TEXT) + 16.0;
+        entries.extend(
+            self.outliers
+                .contains(&true)
+                .then(|| ("likely outlier".to_owned(), OUTLIER, DOT)),
+        );
+        entries.extend((!self.left_out.is_empty()).then(|| ("left out".to_owned(), LEFT_OUT, DOT)));
+        entries.extend(
+            self.bands()
+                .map(|(_, colour, name)| (format!("{} {name}", self.level), colour, [8.0, 10.0])),
+        );
+        let (mut lines, mut left) = (Vec::<Vec<_>>::new(), f64::INFINITY);
+        for (label, colour, stroke) in entries {
+            let needed = stroke[0] + stroke[1] + 5.0 + width(&label, TEXT) + 14.0;
+            if left + needed > room {
+                lines.push(Vec::new());
+                left = 0.0;
+            }
+            let line = lines.len() - 1;
+            lines[line].push((left, label, colour, stroke));
+            left += needed;
         }
+        lines
     }
 }
 

@@ -1,14 +1,16 @@
 //! The result as JSON. Scripts rely on these keys: add to them, and change none.
 
+use crate::review::MOST_CORRELATED;
 use crate::{Derived, Fit, Warning};
 use proxlin::statistics::Statistics;
-use proxlin::{Method, Solution};
+use proxlin::{Method, Solution, Stall};
 use serde_json::{Value, json};
 
 /// The keys that `fit` and `solve` share.
 pub fn solution(solution: &Solution, names: &[String], method: Method, skipped: &[usize]) -> Value {
     json!({
         "status": solution.status.to_string(),
+        "stall": solution.stall.as_ref().map(stall),
         "variables": by_name(names, solution.x.iter().copied()),
         "objective": solution.objective,
         "constraint_violation": solution.constraint_violation,
@@ -27,6 +29,20 @@ pub fn solution(solution: &Solution, names: &[String], method: Method, skipped: 
     })
 }
 
+fn stall(stall: &Stall) -> Value {
+    let cause = match stall {
+        Stall::Backend(_) => "backend",
+        Stall::Undefined(_) => "undefined",
+        Stall::Mismatch => "mismatch",
+        Stall::Rounding => "rounding",
+        Stall::Creeping => "creeping",
+        Stall::Runaway => "runaway",
+        Stall::Penalty => "penalty",
+        _ => "other",
+    };
+    json!({ "cause": cause, "message": stall.to_string() })
+}
+
 /// An object from names to values.
 pub fn by_name<T: Into<Value>>(names: &[String], values: impl IntoIterator<Item = T>) -> Value {
     Value::Object(
@@ -39,14 +55,26 @@ pub fn by_name<T: Into<Value>>(names: &[String], values: impl IntoIterator<Item 
 }
 
 /// Adds the keys of the standard errors, which are null if there are none.
-pub fn add_statistics(value: &mut Value, names: &[String], statistics: Option<&Statistics>) {
+pub fn add_statistics(
+    value: &mut Value,
+    names: &[String],
+    statistics: Option<&Statistics>,
+    is_global: bool,
+) {
+    // In a large global fit, only the shared parameters have covariances.
+    let has_covariances =
+        |j: &usize| statistics.is_some_and(|statistics| statistics.covariance(*j, *j).is_some());
+    let shown: Vec<usize> = (0..names.len())
+        .filter(|j| !is_global || names.len() <= MOST_CORRELATED || has_covariances(j))
+        .collect();
+    let shown_names: Vec<String> = shown.iter().map(|&j| names[j].clone()).collect();
     let matrix = |entry: fn(&Statistics, usize, usize) -> Option<f64>| {
         let row = |statistics: &Statistics, i: usize| {
-            by_name(names, (0..names.len()).map(|j| entry(statistics, i, j)))
+            by_name(&shown_names, shown.iter().map(|&j| entry(statistics, i, j)))
         };
         Value::from(
             statistics
-                .map(|statistics| by_name(names, (0..names.len()).map(|i| row(statistics, i)))),
+                .map(|statistics| by_name(&shown_names, shown.iter().map(|&i| row(statistics, i)))),
         )
     };
     let errors = statistics.map_or(vec![None; names.len()], Statistics::standard_errors);
@@ -68,6 +96,10 @@ pub fn warnings(warnings: &[Warning]) -> Value {
 impl Fit {
     /// The JSON object that `proxlin fit --json` prints.
     pub fn json(&self) -> String {
+        format!("{:#}", self.json_value())
+    }
+
+    pub(crate) fn json_value(&self) -> Value {
         let (names, goodness) = (self.names(), self.goodness());
         let mut value = solution(
             &self.solution,
@@ -75,7 +107,12 @@ impl Fit {
             self.method,
             &self.task.data.skipped_lines,
         );
-        add_statistics(&mut value, names, self.statistics().ok());
+        add_statistics(
+            &mut value,
+            names,
+            self.statistics().ok(),
+            self.task.global.is_some(),
+        );
         value["rows"] = self.lines().len().into();
         value["outlier_lines"] = self.outlier_lines().into();
         value["warnings"] = warnings(self.warnings());
@@ -111,6 +148,6 @@ impl Fit {
         value["search"] = (self.found.as_ref())
             .map(|found| json!({ "parameters": found.names, "seconds": found.seconds, "alternatives": alternatives }))
             .into();
-        format!("{value:#}")
+        value
     }
 }

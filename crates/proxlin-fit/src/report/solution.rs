@@ -28,17 +28,20 @@ pub fn headline(solution: &Solution, is_searched: bool) -> String {
             "The objective falls without end. Look for a wrong sign or a missing bound.\n"
         }
         Status::Infeasible => {
-            "No nearby point violates the constraints less. They may conflict; if not, try another start.\n"
+            "The violation was minimized, and stays above zero. The constraints may conflict; if not, try another start.\n"
         }
         _ => "This is the best point so far.\n",
     };
+    let cause = (solution.stall.as_ref()).map_or(String::new(), |stall| {
+        paragraph(&format!("The cause: {stall}."), "")
+    });
     let work = match (is_searched, counted(solution.iterations, "iteration")) {
         (true, _) if solution.iterations == 0 => "a search".to_owned(),
         (true, iterations) => format!("a search and {iterations}"),
         (false, iterations) => iterations,
     };
     format!(
-        "{} after {work} in {}\n{advice}",
+        "{} after {work} in {}\n{advice}{cause}",
         solution.status,
         duration(solution.seconds)
     )

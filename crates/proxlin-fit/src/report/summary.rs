@@ -174,9 +174,12 @@ impl Fit {
 
     fn strong_correlations(&self) -> Option<String> {
         let (statistics, names) = (self.statistics().ok()?, &self.task.parameters.names);
-        let pairs = (0..names.len()).flat_map(|i| {
-            (i + 1..names.len()).filter_map(move |j| Some((i, j, statistics.correlation(i, j)?)))
-        });
+        let pairs = (0..names.len())
+            .filter(|&i| statistics.covariance(i, i).is_some())
+            .flat_map(|i| {
+                (i + 1..names.len())
+                    .filter_map(move |j| Some((i, j, statistics.correlation(i, j)?)))
+            });
         let mut strong: Vec<_> = pairs.filter(|pair| pair.2.abs() >= STRONG).collect();
         strong.sort_by(|a, b| b.2.abs().total_cmp(&a.2.abs()));
         let shown: Vec<String> = strong

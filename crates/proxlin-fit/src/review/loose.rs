@@ -165,7 +165,9 @@ impl<'a> Inspection<'a> {
         };
         let mut suspects: Vec<usize> = (0..active.len())
             .filter(|&k| looseness(k) > 1.0 && !near_zero.contains(&active[k]))
-            .filter(|&k| !self.is_bounded_outwards(active[k]))
+            .filter(|&k| {
+                active[k] < self.subject.names.len() && !self.is_bounded_outwards(active[k])
+            })
             .collect();
         suspects.sort_by(|&a, &b| self.effect(active[b]).total_cmp(&self.effect(active[a])));
         let running = suspects.into_iter().take(MOST_SUSPECTS).find_map(|k| {
@@ -235,7 +237,7 @@ impl<'a> Inspection<'a> {
     fn names(&self, parameters: &[usize]) -> String {
         let names = parameters
             .iter()
-            .map(|&j| format!("`{}`", self.subject.names[j]));
+            .filter_map(|&j| Some(format!("`{}`", self.subject.names.get(j)?)));
         enumerated(&names.collect::<Vec<_>>())
     }
 }

@@ -18,8 +18,11 @@ use proxlin::statistics::{
 };
 use proxlin::{InvalidInput, Problem, Solution, Solver, Status};
 
-/// Beyond this many parameters, none is inspected: that takes an evaluation for each.
+/// Beyond this many parameters, none is inspected: that takes a dense Jacobian.
 const MOST_INSPECTED: usize = 500;
+
+/// In a global fit with more parameters than this, only the shared ones have covariances.
+pub(crate) const MOST_CORRELATED: usize = 200;
 
 /// How standard errors are to be found.
 #[derive(Clone, Debug, Default)]
@@ -36,12 +39,14 @@ pub struct Reviewer {
 pub struct Subject<'a> {
     /// Its problem, whose residuals are rows of data.
     pub problem: &'a Problem<'a>,
-    /// The names of its parameters.
+    /// The names of its parameters. Any further variables get no errors.
     pub names: &'a [String],
     /// Its solution.
     pub solution: &'a Solution,
     /// The solver for refits.
     pub solver: &'a Solver,
+    /// The parameters that all rows share, if the fit is global.
+    pub shared: Option<Vec<usize>>,
     /// The last decimal place of the readings, in the units of the residuals.
     pub resolution: Option<f64>,
 }
@@ -121,7 +126,10 @@ impl Review {
     fn holds_all(&self, x: &[f64]) -> bool {
         let is_held = |(uncertainty, x): (&Uncertainty, &f64)| match *uncertainty {
             Uncertainty::StandardError(error) => error < x.abs(),
-            other => matches!(other, Uncertainty::Fixed | Uncertainty::AtBound),
+            other => matches!(
+                other,
+                Uncertainty::Fixed | Uncertainty::AtBound | Uncertainty::NotChosen
+            ),
         };
         (self.statistics.as_ref())
             .is_ok_and(|statistics| statistics.parameters.iter().zip(x).all(is_held))
@@ -134,7 +142,14 @@ impl Review {
         watch: &Watch<'_>,
     ) -> Result<Option<&'static str>, InvalidInput> {
         let (problem, x) = (subject.problem, &subject.solution.x);
-        if x.len() > MOST_INSPECTED || !problem.constraint_blocks()?.is_empty() {
+        if x.len()
+            > if subject.shared.is_some() {
+                MOST_CORRELATED
+            } else {
+                MOST_INSPECTED
+            }
+            || !problem.constraint_blocks()?.is_empty()
+        {
             return Ok(None);
         }
         let (model, refitter) = (
@@ -183,7 +198,15 @@ impl Review {
         let Some(estimator) = estimator else {
             return self.statistics = Err("the bootstrap is turned off".to_owned());
         };
-        let statistics = Estimation::new(estimator)
+        let (estimation, count) = (Estimation::new(estimator), subject.names.len());
+        let estimation = match &subject.shared {
+            Some(shared) if count > MOST_CORRELATED => {
+                estimation.variables(shared.clone()).grouped_before(count)
+            }
+            Some(_) => estimation.variables(0..count),
+            None => estimation,
+        };
+        let statistics = estimation
             .solver(subject.solver.clone())
             .resolution(self.step)
             .until(&|| watch.stops(Event::Estimating))

@@ -185,7 +185,7 @@ impl Walk<'_, '_> {
     }
 
     fn anchor(&mut self, term: usize, most_open: u32, waves: &[Vec<Waves>]) {
-        use Unary::{Acos, Asin, Atan, Cos, Cosh, Erf, Exp, Sin, Sinh, Tan, Tanh};
+        use Unary::{Acos, Asin, Atan, Cos, Cosh, Erf, Erfc, Erfcx, Exp, Sin, Sinh, Tan, Tanh};
         match self.guide.terms[term] {
             Term::Binary(operation @ (Binary::Add | Binary::Subtract), a, b)
                 if self.is_open(a) != self.is_open(b) =>
@@ -195,10 +195,17 @@ impl Walk<'_, '_> {
                     self.balance(term, open, known, operation == Binary::Subtract);
                 }
             }
+            Term::Binary(Binary::Faddeeva { .. }, place, damping) => {
+                let (row, ratio) = (
+                    self.vary(place, 1.0),
+                    self.draft.chance.magnitude(0.05, 3.0),
+                );
+                self.impose(damping, row, Target::Exactly(ratio));
+            }
             Term::Binary(Binary::Power, base, exponent) => self.power(term, base, exponent),
             // What is left open here is a factor, which an anchor further out settles.
             Term::Unary(Exp, argument) => drop(self.vary(argument, 1.0)),
-            Term::Unary(Erf | Tanh | Atan | Sinh | Cosh | Asin | Acos, argument) => {
+            Term::Unary(Erf | Erfc | Erfcx | Tanh | Atan | Sinh | Cosh | Asin | Acos, argument) => {
                 let row = self.vary(argument, 1.0);
                 let middle = self.draft.chance.between(-1.0, 1.0);
                 self.impose(argument, row, Target::Exactly(middle));

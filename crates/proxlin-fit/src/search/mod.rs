@@ -140,6 +140,10 @@ impl<'a> Search<'a> {
         self.split.nonlinear.is_empty()
     }
 
+    pub fn nonlinear(&self) -> &[usize] {
+        &self.split.nonlinear
+    }
+
     /// The best fits, the best first, with their objectives on a sample of so many rows. There are
     /// none if the model was undefined wherever it was tried.
     pub fn run(&self) -> Result<(Vec<Solution>, usize), Error> {

@@ -1,5 +1,6 @@
 //! The library, used as a program uses it. All data here are synthetic, but for NIST's.
 
+mod groups;
 mod inference;
 mod output;
 mod search;

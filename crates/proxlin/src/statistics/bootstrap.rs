@@ -24,13 +24,14 @@ enum Refit {
     Stopped,
 }
 
-/// The spread of the wanted variables. Lowers `samples` to the refits that were made.
+/// The spread of the wanted variables, and the variances of the further ones. Lowers `samples` to
+/// the refits that were made.
 pub(super) fn spread(
     estimation: &Estimation<'_>,
     evidence: &Evidence<'_>,
     samples: &mut usize,
     seed: u64,
-) -> Result<Spread, StatisticsError> {
+) -> Result<(Spread, Vec<f64>), StatisticsError> {
     let asked = *samples;
     InvalidInput::check_parameter(
         "the number of samples",
@@ -53,9 +54,14 @@ pub(super) fn spread(
             }
         })?;
         Ok(match solution.status {
-            Status::Converged => {
-                Refit::Converged(evidence.wanted.iter().map(|&j| solution.x[j]).collect())
-            }
+            Status::Converged => Refit::Converged(
+                evidence
+                    .wanted
+                    .iter()
+                    .chain(&evidence.further)
+                    .map(|&j| solution.x[j])
+                    .collect(),
+            ),
             Status::Interrupted => Refit::Stopped,
             _ => Refit::Failed,
         })
@@ -80,7 +86,19 @@ pub(super) fn spread(
             samples: *samples,
         });
     }
-    Ok(Spread::Root(sample_root(&points, evidence.wanted.len())))
+    let (wanted, count) = (evidence.wanted.len(), points.len() as f64);
+    let variance = |k: usize| {
+        let mean = points.iter().map(|point| point[k]).sum::<f64>() / count;
+        points
+            .iter()
+            .map(|point| (point[k] - mean).powi(2))
+            .sum::<f64>()
+            / (count - 1.0)
+    };
+    let variances = (wanted..wanted + evidence.further.len())
+        .map(variance)
+        .collect();
+    Ok((Spread::Root(sample_root(&points, wanted)), variances))
 }
 
 fn with_others_held(Evidence { model, free, .. }: &Evidence<'_>) -> Result<Form, InvalidInput> {
@@ -111,7 +129,7 @@ fn reweighted(evidence: &Evidence<'_>, seed: u64) -> Result<Form, InvalidInput> 
 fn sample_root(points: &[Vec<f64>], n: usize) -> DenseMatrix {
     let count = points.len() as f64;
     let mut mean = vec![0.0; n];
-    (points.iter()).for_each(|point| axpy(1.0 / count, point, &mut mean));
+    (points.iter()).for_each(|point| axpy(1.0 / count, &point[..n], &mut mean));
     let spread = |i: usize, j: usize| (points[i][j] - mean[j]) / (count - 1.0).sqrt();
     let mut upper = vec![0.0; n * n];
     triangularize(

@@ -3,7 +3,9 @@
 use super::sandwich::Sandwich;
 use super::sparse::NormalMatrix;
 use super::support::{self, RowLosses};
-use super::{Design, Estimator, Spread, Statistics, StatisticsError, Ties, Uncertainty, bootstrap};
+use super::{
+    Design, Estimator, Spread, Statistics, StatisticsError, Ties, Uncertainty, blocks, bootstrap,
+};
 use crate::{DenseMatrix, InvalidInput, Jacobian, Linearization, Problem, Solver, SparseMatrix};
 use std::fmt;
 
@@ -38,6 +40,8 @@ pub struct Estimation<'a> {
     estimator: Estimator,
     pub(super) solver: Solver,
     variables: Option<Vec<usize>>,
+    /// The variables before this that are not chosen get errors, with no covariances.
+    grouped_before: usize,
     resolution: Option<f64>,
     pub(super) stop: &'a (dyn Fn() -> bool + Sync),
 }
@@ -50,6 +54,8 @@ pub(super) struct Evidence<'a> {
     /// The variables that are not held, and those of them whose errors are asked for.
     pub free: Vec<usize>,
     pub wanted: Vec<usize>,
+    /// The free variables that get only a standard error.
+    pub further: Vec<usize>,
     /// The step between readings if their residuals tie, and else zero.
     pub step: f64,
 }
@@ -66,6 +72,7 @@ impl<'a> Estimation<'a> {
             estimator,
             solver: Solver::new(),
             variables: None,
+            grouped_before: 0,
             resolution: None,
             stop: &|| false,
         }
@@ -84,6 +91,16 @@ impl<'a> Estimation<'a> {
         variables.dedup();
         self.variables = Some(variables);
         self
+    }
+
+    /// Gives standard errors also to the other variables before `end`, if all that are not chosen
+    /// fall into small groups that share no residual.
+    #[doc(hidden)]
+    pub fn grouped_before(self, end: usize) -> Self {
+        Self {
+            grouped_before: end,
+            ..self
+        }
     }
 
     /// The step between the readings, in the units of the residuals, in case many residuals tie
@@ -112,7 +129,15 @@ impl<'a> Estimation<'a> {
         let is_free = |j: &usize| parameters[*j] == Uncertainty::NotChosen;
         let free: Vec<usize> = (0..x.len()).filter(is_free).collect();
         let ties = Ties::find(&model, &losses, free.len());
+        let is_further = |j: &usize| {
+            *j < self.grouped_before
+                && self
+                    .variables
+                    .as_ref()
+                    .is_some_and(|chosen| chosen.binary_search(j).is_err())
+        };
         let evidence = Evidence {
+            further: free.iter().copied().filter(is_further).collect(),
             wanted: (self.variables.iter().flatten().copied())
                 .chain(free.iter().copied().filter(|_| self.variables.is_none()))
                 .filter(is_free)
@@ -127,15 +152,27 @@ impl<'a> Estimation<'a> {
         let (rank, identified, plain) = factor.invert(&evidence);
         let degrees_of_freedom = evidence.losses.counted().saturating_sub(rank);
         let mut estimator = self.estimator;
+        let mut further = factor.further(&evidence)?;
         let spread = match &mut estimator {
             Estimator::KnownErrors => Some(plain),
             _ if degrees_of_freedom == 0 => None,
             Estimator::LeastSquares => {
-                Some(plain.times(evidence.squares() / degrees_of_freedom as f64))
+                let variance = evidence.squares() / degrees_of_freedom as f64;
+                further
+                    .iter_mut()
+                    .flatten()
+                    .for_each(|entry| *entry *= variance);
+                Some(plain.times(variance))
             }
-            Estimator::Sandwich => Some(factor.sandwich(&evidence)?),
+            Estimator::Sandwich => {
+                further.clear();
+                Some(factor.sandwich(&evidence)?)
+            }
             Estimator::Bootstrap { samples, seed } => {
-                Some(bootstrap::spread(self, &evidence, samples, *seed)?)
+                let (spread, variances) = bootstrap::spread(self, &evidence, samples, *seed)?;
+                (further.iter_mut().zip(variances))
+                    .for_each(|(entry, variance)| *entry = entry.and(Some(variance)));
+                Some(spread)
             }
         };
         for (&j, &identified) in evidence.wanted.iter().zip(&identified) {
@@ -154,6 +191,12 @@ impl<'a> Estimation<'a> {
             roots: Vec::new(),
         };
         if let Some(spread) = spread {
+            for (&j, variance) in evidence.further.iter().zip(further) {
+                statistics.parameters[j] = variance
+                    .map_or(Uncertainty::Unidentifiable, |variance| {
+                        Uncertainty::StandardError(variance.sqrt())
+                    });
+            }
             statistics.enter(&spread, &evidence.wanted, &identified);
         }
         Ok(statistics)
@@ -180,7 +223,10 @@ impl<'a> Estimation<'a> {
             ..
         } = evidence;
         match &model.jacobian {
-            Jacobian::Sparse(matrix) if self.variables.is_some() && free.len() > ALWAYS_DENSE => {
+            Jacobian::Sparse(matrix)
+                if self.variables.is_some()
+                    && (free.len() > ALWAYS_DENSE || !evidence.further.is_empty()) =>
+            {
                 let weights = (0..matrix.rows()).map(|row| losses.weight(row).powi(2));
                 let normal = NormalMatrix::new(matrix, weights.collect(), free)?;
                 Ok(Factor::Sparse(matrix, Box::new(normal)))
@@ -205,6 +251,28 @@ impl Factor<'_> {
             Self::Sparse(_, normal) => {
                 let (identified, inverse) = normal.inverse(&evidence.wanted, None);
                 (normal.rank(), identified, Spread::Covariance(inverse))
+            }
+        }
+    }
+
+    /// The diagonal of (JᵀJ)⁻¹ for the further variables, where they are identified.
+    fn further(&mut self, evidence: &Evidence<'_>) -> Result<Vec<Option<f64>>, StatisticsError> {
+        let Evidence {
+            free,
+            wanted,
+            further,
+            ..
+        } = evidence;
+        match self {
+            _ if further.is_empty() => Ok(Vec::new()),
+            Self::Dense(_) => Err(StatisticsError::Unsupported("groups and a dense Jacobian")),
+            Self::Sparse(matrix, normal) => {
+                let others: Vec<usize> = free
+                    .iter()
+                    .copied()
+                    .filter(|j| wanted.binary_search(j).is_err())
+                    .collect();
+                blocks::variances(normal, matrix, wanted, &others)
             }
         }
     }

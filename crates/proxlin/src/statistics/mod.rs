@@ -13,6 +13,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod blocks;
 mod bootstrap;
 mod design;
 mod estimation;
@@ -111,9 +112,10 @@ impl Statistics {
     }
 
     /// The standard error of a function of the parameters with this gradient, to first order.
-    /// There is none if the function depends on a free parameter that has none.
+    /// Entries that the gradient lacks are zero. There is no error if the function depends on a free
+    /// parameter that has no covariances.
     pub fn standard_error_of(&self, gradient: &[f64]) -> Option<f64> {
-        if gradient.len() != self.parameters.len() {
+        if gradient.len() > self.parameters.len() {
             return None;
         }
         let mut slopes = vec![0.0; self.covariances.len()];

@@ -70,7 +70,7 @@ impl<'a> NormalMatrix<'a> {
             let mut unit = vec![0.0; self.scales.len()];
             unit[j] = 1.0;
             let (mut column, unseen) = self.solve(&unit);
-            identified.push(unseen <= NULL_SHARE);
+            identified.push(dot(&unseen, &unseen) <= NULL_SHARE);
             if let Some(inner) = inner {
                 column = self.solve(&self.product(inner, &column)).0;
             }
@@ -85,6 +85,26 @@ impl<'a> NormalMatrix<'a> {
         )
     }
 
+    /// The same matrix with only these variables free.
+    pub fn with_free(&self, free: &[usize]) -> Result<Self, StatisticsError> {
+        Self::new(self.jacobian, self.weights.clone(), free)
+    }
+
+    pub fn scale(&self, j: usize) -> f64 {
+        self.scales[j]
+    }
+
+    /// The sum of these columns of the inverse, each over its [`Self::scale`], and what is unseen.
+    pub fn columns_added(
+        &mut self,
+        variables: impl Iterator<Item = usize>,
+    ) -> (Vec<f64>, Vec<f64>) {
+        let mut units = vec![0.0; self.scales.len()];
+        variables.for_each(|j| units[j] = 1.0);
+        let (sum, unseen) = self.solve(&units);
+        (self.scaled(&sum), unseen)
+    }
+
     /// The weighted least-squares step that would raise every residual by one.
     pub fn response_to_shift(&mut self) -> Vec<f64> {
         let mut right = vec![0.0; self.scales.len()];
@@ -93,8 +113,8 @@ impl<'a> NormalMatrix<'a> {
         self.scaled(&step)
     }
 
-    /// The solution, and the square of the residual that it leaves.
-    fn solve(&mut self, right: &[f64]) -> (Vec<f64>, f64) {
+    /// The solution, and the residual that it leaves.
+    fn solve(&mut self, right: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let (mut solution, mut residual) = (vec![0.0; right.len()], right.to_vec());
         let mut left = f64::INFINITY;
         for _ in 0..MOST_REFINEMENTS {
@@ -107,7 +127,7 @@ impl<'a> NormalMatrix<'a> {
                 break;
             }
         }
-        (solution, left)
+        (solution, residual)
     }
 
     /// The scaled JᵀWJ for these `weights`, times `vector`.
