@@ -54,12 +54,7 @@ pub fn run(arguments: &Arguments) -> Result<Status, Failure> {
             file.skipped_lines(),
         );
         if let Some(review) = &review {
-            json::add_statistics(
-                &mut json,
-                file.names(),
-                review.statistics.as_ref().ok(),
-                false,
-            );
+            json::add_statistics(&mut json, file.names(), review, false);
         }
         json["warnings"] = json::warnings(&warnings);
         output::print(&format!("{json:#}\n"))?;
@@ -100,6 +95,7 @@ fn review(
         solution,
         solver: &options.solver(None)?,
         shared: None,
+        loss_in_map: file.is_reshaped().then_some(None),
         resolution: None,
     };
     Ok(Some(reviewer.review(&subject, watch)))

@@ -8,6 +8,7 @@ pub mod kernels;
 mod linearization;
 mod map;
 mod matrix;
+pub mod nonconvex;
 mod problem;
 
 pub use convex::ConvexFunction;

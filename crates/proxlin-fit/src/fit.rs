@@ -1,13 +1,15 @@
 //! A finished fit.
 
-use crate::inference::{Derivations, OPEN, Scatter, profile};
+use crate::inference::{Derivations, OPEN, Scatter, profile, stand_in};
 use crate::judge::{self, Found};
 use crate::model::Rows;
 use crate::outliers::{HIDDEN_NOISE, Outliers, last_place};
 use crate::review::{Review, Subject, has_come_to_rest};
 use crate::task::Task;
 use crate::watch::Watch;
-use crate::{Alternative, Derived, Error, Event, Goodness, Interval, Model, Warning};
+use crate::{
+    Alternative, Derived, Error, Event, Goodness, Interval, Loss, Model, Warning, approach,
+};
 use proxlin::statistics::Statistics;
 use proxlin::{Method, Solution, Status};
 use std::fmt;
@@ -33,29 +35,19 @@ pub struct Fit {
 }
 
 impl Fit {
-    pub(crate) fn run(model: &Model, task: Task, watch: &Watch<'_>) -> Result<Self, Error> {
-        let (parameters, level) = (&task.parameters, model.level);
+    pub(crate) fn run(model: &Model, mut task: Task, watch: &Watch<'_>) -> Result<Self, Error> {
+        let level = model.level;
         if !(0.0 < level && level < 1.0) {
             let message = format!("the level is {level}, but must be between 0 and 1, as 0.95 is");
             return Err(Error::invalid("level", message));
         }
-        let derivations = Derivations::new(&model.derived, &parameters.names)?;
+        let derivations = Derivations::new(&model.derived, &task.parameters.names)?;
         watch.stops(Event::Ready {
-            names: &parameters.names,
+            names: &task.parameters.names,
             skipped_lines: &task.data.skipped_lines,
         });
-        let start: Option<Vec<f64>> = parameters.start.iter().copied().collect();
-        let (mut solution, found) = match start.filter(|_| !model.searches_all) {
-            Some(mut start) => (
-                {
-                    start.resize(task.problem.map().inputs(), 0.0);
-                    watch.solve(&model.solver(watch.left()), &task.problem, &start)?
-                },
-                None,
-            ),
-            None => judge::search(model, &task, watch)
-                .map(|(solution, found)| (solution, Some(found)))?,
-        };
+        let (mut solution, found) = approach::solve(model, &mut task, watch)?;
+        let parameters = &task.parameters;
         let rows = task.rows(&solution.x)?;
         let (mut review, outliers) = review(model, &task, &solution, &rows, watch);
         review
@@ -64,8 +56,15 @@ impl Fit {
 
         let (statistics, half_width) = (review.statistics.as_ref().ok(), review.half_width(level));
         let to_profile = statistics.filter(|_| model.profile);
-        let profiled = to_profile
-            .and_then(|statistics| profile(&task, &solution, statistics, half_width, watch));
+        let profiled = to_profile.and_then(|statistics| {
+            profile(
+                &task,
+                &solution,
+                (statistics, review.dispersion),
+                half_width,
+                watch,
+            )
+        });
         if to_profile.is_some() && profiled.is_none() && watch.stops(Event::Estimating) {
             review.warnings.push(watch.cut_short(
                 "the profiles",
@@ -91,9 +90,11 @@ impl Fit {
             is_profiled: profiled.is_some(),
             intervals: profiled.unwrap_or_else(|| (0..solution.x.len()).map(from_error).collect()),
             derived: derivations.at(&solution.x, parameters, statistics, half_width),
-            scatter: statistics.map(|statistics| {
-                Scatter::new(&rows.residuals, task.loss, statistics, level, half_width)
-            }),
+            scatter: statistics
+                .filter(|_| task.loss != Loss::Poisson)
+                .map(|statistics| {
+                    Scatter::new(&rows.residuals, task.loss, statistics, level, half_width)
+                }),
             method: model.method,
             task,
             solution,
@@ -109,6 +110,11 @@ impl Fit {
     /// How the solve ended.
     pub fn status(&self) -> Status {
         self.solution.status
+    }
+
+    /// The loss, with the δ that it was given or took from the data.
+    pub fn loss(&self) -> Loss {
+        self.task.loss
     }
 
     /// The solver's result, with the objective and the work done.
@@ -171,7 +177,7 @@ impl Fit {
         &self.rows.fitted
     }
 
-    /// For each row, observed less fitted, over any uncertainty.
+    /// For each row, observed less fitted, over any uncertainty. For counts, the deviance residual.
     pub fn residuals(&self) -> &[f64] {
         &self.rows.residuals
     }
@@ -216,6 +222,7 @@ fn review(
         solution,
         solver: &model.solver(None),
         shared: task.layout().map(|layout| layout.shared().collect()),
+        loss_in_map: stand_in(task, &solution.x),
         resolution: place.map(|(place, _)| place),
     };
     let mut review = reviewer.review(&subject, watch);
@@ -226,7 +233,11 @@ fn review(
     let step = review
         .step
         .or(place.and_then(|(place, repeats)| repeats.then_some(place)));
-    let least_scale = rows.rounding.max(HIDDEN_NOISE * step.unwrap_or(0.0));
+    let least_scale = match task.loss {
+        // Deviance residuals are in standard deviations.
+        Loss::Poisson => 1.0,
+        _ => rows.rounding.max(HIDDEN_NOISE * step.unwrap_or(0.0)),
+    };
     (
         review,
         Outliers::find(&rows.residuals, parameters.free(), least_scale),

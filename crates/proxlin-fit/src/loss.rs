@@ -1,9 +1,12 @@
 //! What a fit minimizes.
 
 use crate::Error;
+use crate::model::Map;
 use crate::parameters::Parameters;
-use proxlin::ConvexFunction;
+use crate::report::text::figure;
 use proxlin::convex::{Deadzone, Hinge, Huber, L1, Linf, Norm2, Quantile, Squared, Sum};
+use proxlin::nonconvex::{Reshaped, RobustLoss, Shape};
+use proxlin::{ConvexFunction, Problem};
 use std::fmt;
 use std::sync::Arc;
 
@@ -16,8 +19,17 @@ pub enum Loss {
     Squared,
     /// Σ |r|, which ignores outliers.
     L1,
-    /// Squared up to this δ > 0, and linear beyond.
-    Huber(f64),
+    /// Squared up to δ > 0, and linear beyond. For this loss and the next three, a δ of `None` is
+    /// taken from the scatter about an L1 fit, to be 95% as efficient as least squares.
+    Huber(Option<f64>),
+    /// Σ δ²(√(1 + (r/δ)²) − 1), a smooth form of that.
+    SoftL1(Option<f64>),
+    /// Σ δ²/2·log(1 + (r/δ)²), under which far outliers hardly count.
+    Cauchy(Option<f64>),
+    /// Tukey's biweight, under which residuals beyond δ do not count at all.
+    Tukey(Option<f64>),
+    /// Half the deviance of counts, of which the model is the mean.
+    Poisson,
     /// The curve with this share τ of the data below it.
     Quantile(f64),
     /// max |r|: the minimax fit.
@@ -36,33 +48,98 @@ impl Loss {
         matches!(self, Self::Squared | Self::Norm2)
     }
 
-    pub(crate) fn function(self) -> Result<Arc<dyn ConvexFunction>, Error> {
+    /// For a loss with a δ: that, and the one in standard deviations of normal noise at which the
+    /// loss is 95% as efficient as least squares.
+    pub(crate) fn delta(self) -> Option<(Option<f64>, f64)> {
+        match self {
+            Self::Huber(delta) => Some((delta, 1.345)),
+            Self::SoftL1(delta) => Some((delta, 1.287)),
+            Self::Cauchy(delta) => Some((delta, 2.385)),
+            Self::Tukey(delta) => Some((delta, 4.685)),
+            _ => None,
+        }
+    }
+
+    /// The same loss with the δ that suits noise of this size.
+    pub(crate) fn for_noise(mut self, noise: f64) -> Self {
+        let suiting = self.delta().map(|(_, efficient)| efficient * noise);
+        if let Self::Huber(delta) | Self::SoftL1(delta) | Self::Cauchy(delta) | Self::Tukey(delta) =
+            &mut self
+        {
+            *delta = suiting;
+        }
+        self
+    }
+
+    /// The loss as a part of the map, if it is one of those.
+    pub(crate) fn robust(self) -> Result<Option<RobustLoss>, Error> {
+        let loss = match self {
+            Self::SoftL1(Some(delta)) => RobustLoss::soft_l1(delta),
+            Self::Cauchy(Some(delta)) => RobustLoss::cauchy(delta),
+            Self::Tukey(Some(delta)) => RobustLoss::tukey(delta),
+            _ => return Ok(None),
+        };
+        loss.map(Some)
+            .map_err(|cause| Error::invalid("delta", cause))
+    }
+
+    /// The problem with this loss of the `map`, which gives residuals, or the means of the `counts`.
+    /// Each row counts by any `weights`. A loss that has no δ yet stands for L1.
+    pub(crate) fn problem(
+        self,
+        map: Map,
+        counts: &[f64],
+        weights: Option<&[f64]>,
+    ) -> Result<Problem<'static>, Error> {
         let of = |option| move |cause| Error::invalid(option, cause);
-        Ok(match self {
+        let shape = match self {
+            Self::Poisson => Some(Shape::poisson(counts).map_err(of("loss"))?),
+            _ => self.robust()?.map(Shape::Robust),
+        };
+        let function: Arc<dyn ConvexFunction> = match self {
+            _ if let Some(shape) = &shape => Arc::new(shape.loss(map.outputs())?),
             Self::Squared => Arc::new(Squared),
-            Self::L1 => Arc::new(L1),
-            Self::Huber(delta) => Arc::new(Huber::new(delta).map_err(of("delta"))?),
+            Self::Huber(Some(delta)) => Arc::new(Huber::new(delta).map_err(of("delta"))?),
             Self::Quantile(tau) => Arc::new(Quantile::new(tau).map_err(of("tau"))?),
             Self::Linf => Arc::new(Linf),
             Self::Deadzone(epsilon) => Arc::new(Deadzone::new(epsilon).map_err(of("epsilon"))?),
             Self::Hinge => Arc::new(Hinge),
             Self::Norm2 => Arc::new(Norm2),
+            _ => Arc::new(L1),
+        };
+        // A maximum needs no weights, and a norm has the same minimizer on any large sample.
+        let weighted = weights.and_then(|weights| function.clone().weights(weights).ok());
+        let function = weighted.map_or(function, |weighted| Arc::new(weighted));
+        Ok(match shape {
+            Some(shape) => Problem::new(
+                Reshaped::new(map.clone(), vec![(0..map.outputs(), shape)]),
+                function,
+            ),
+            None => Problem::new(map, function),
         })
     }
 }
 
 impl fmt::Display for Loss {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Squared => write!(f, "squared loss"),
-            Self::L1 => write!(f, "l1 loss"),
-            Self::Huber(delta) => write!(f, "huber loss, delta {delta}"),
-            Self::Quantile(tau) => write!(f, "quantile loss, tau {tau}"),
-            Self::Linf => write!(f, "linf loss"),
-            Self::Deadzone(epsilon) => write!(f, "deadzone loss, epsilon {epsilon}"),
-            Self::Hinge => write!(f, "hinge loss"),
-            Self::Norm2 => write!(f, "norm2 loss"),
-        }
+        let (name, parameter) = match *self {
+            Self::Squared => ("squared", None),
+            Self::L1 => ("l1", None),
+            Self::Huber(delta) => ("huber", delta.map(|delta| ("delta", delta))),
+            Self::SoftL1(delta) => ("soft-l1", delta.map(|delta| ("delta", delta))),
+            Self::Cauchy(delta) => ("cauchy", delta.map(|delta| ("delta", delta))),
+            Self::Tukey(delta) => ("tukey", delta.map(|delta| ("delta", delta))),
+            Self::Poisson => ("poisson", None),
+            Self::Quantile(tau) => ("quantile", Some(("tau", tau))),
+            Self::Linf => ("linf", None),
+            Self::Deadzone(epsilon) => ("deadzone", Some(("epsilon", epsilon))),
+            Self::Hinge => ("hinge", None),
+            Self::Norm2 => ("norm2", None),
+        };
+        write!(f, "{name} loss")?;
+        parameter.map_or(Ok(()), |(name, value)| {
+            write!(f, ", {name} {}", figure(value, 6))
+        })
     }
 }
 

@@ -1,11 +1,12 @@
 //! A model on its data, as a problem for the solver.
 
 use crate::global::{Global, GlobalMap, Layout};
-use crate::model::{Binding, Data, Equation, Map, Rows};
+use crate::model::{Binding, Data, Equation, Map, Rows, evaluate};
 use crate::parameters::Parameters;
 use crate::{Error, Loss, Model, Table};
 use proxlin::Problem;
 use proxlin::convex::Sum;
+use proxlin::nonconvex::deviance_residual;
 use std::sync::Arc;
 
 #[derive(Clone)]
@@ -17,6 +18,9 @@ pub(crate) struct Task {
     pub equation: Arc<dyn Equation>,
     pub loss: Loss,
     pub problem: Problem<'static>,
+    /// What the loss takes: the residuals, or the means of any counts.
+    pub argument: Map,
+    counts: Arc<[f64]>,
     /// The rows that a condition left out.
     pub left_out: Option<Table>,
     pub global: Option<Global>,
@@ -25,16 +29,26 @@ pub(crate) struct Task {
 
 impl Task {
     pub fn new(model: &Model, table: &Table, left_out: Option<Table>) -> Result<Self, Error> {
-        model.loss.function()?;
         let binding = model.bind(table)?;
-        let (local, residuals) = (binding.names.clone(), binding.equation.residuals());
+        let (local, counts) = (binding.names.clone(), counts(model.loss, &binding)?);
+        let plain = |parameters: Parameters, argument: Map| {
+            let task = Self {
+                problem: model.loss.problem(argument.clone(), &counts, None)?,
+                data: binding.data.clone(),
+                equation: binding.equation.clone(),
+                loss: model.loss,
+                counts: counts.clone(),
+                left_out: None,
+                global: None,
+                regularizer: None,
+                parameters,
+                argument,
+            };
+            task.with_loss(model.loss)
+        };
+        let argument = argument(model.loss, &*binding.equation, &binding.data)?;
         if binding.groupings.is_empty() && binding.shift_sigmas.is_empty() {
-            let task = Self::plain(
-                &binding,
-                model.loss,
-                Parameters::new(local, &model.declared)?,
-                residuals,
-            )?;
+            let task = plain(Parameters::new(local, &model.declared)?, argument)?;
             return Self { left_out, ..task }.regularized(model);
         }
         let (layout, names) = Layout::new(&binding);
@@ -45,20 +59,18 @@ impl Task {
                 .iter()
                 .map(|shift| (shift.clone(), 0.0)),
         );
-        let pooled = Self::plain(
-            &binding,
-            model.loss,
-            Parameters::new(local, &declared)?,
-            residuals,
-        )?;
-        let (formulas, layout) = (binding.equation.stretches(&layout.order)?, Arc::new(layout));
+        let pooled = plain(Parameters::new(local, &declared)?, argument)?;
+        let formulas = binding
+            .equation
+            .stretches(&layout.order, model.loss == Loss::Poisson)?;
+        let layout = Arc::new(layout);
         let map = Arc::new(GlobalMap::new(
             layout.clone(),
             formulas,
             binding.shift_sigmas.clone(),
             binding.data.lines.clone(),
         )?);
-        let task = Self::plain(&binding, model.loss, parameters, map.clone())?;
+        let task = plain(parameters, map.clone())?;
         let global = Some(Global {
             pooled: Arc::new(pooled),
             layout,
@@ -72,24 +84,14 @@ impl Task {
         .regularized(model)
     }
 
-    fn plain(
-        binding: &Binding,
-        loss: Loss,
-        parameters: Parameters,
-        residuals: Map,
-    ) -> Result<Self, Error> {
-        let mut task = Self {
-            problem: Problem::new(residuals, loss.function()?),
-            data: binding.data.clone(),
-            equation: binding.equation.clone(),
-            left_out: None,
-            global: None,
-            regularizer: None,
-            parameters,
+    /// The same under another loss of the same argument.
+    pub fn with_loss(&self, loss: Loss) -> Result<Self, Error> {
+        let problem = self.restrained(loss.problem(self.argument.clone(), &self.counts, None)?);
+        Ok(Self {
             loss,
-        };
-        task.problem = task.restrained(task.problem.clone());
-        Ok(task)
+            problem,
+            ..self.clone()
+        })
     }
 
     fn regularized(mut self, model: &Model) -> Result<Self, Error> {
@@ -101,18 +103,25 @@ impl Task {
         Ok(self)
     }
 
-    /// A task that is not global, on some of its rows.
-    pub fn on_rows(&self, rows: &[usize]) -> Result<Self, Error> {
-        let equation = self.equation.on_rows(rows)?;
+    /// A task that is not global, on some of its rows, each of which counts by any `weights`.
+    pub fn on_rows(&self, rows: &[usize], weights: Option<&[f64]>) -> Result<Self, Error> {
+        let (equation, data) = (self.equation.on_rows(rows)?, self.data.on_rows(rows));
+        let argument = argument(self.loss, &*equation, &data)?;
+        let counts: Arc<[f64]> = rows
+            .iter()
+            .filter_map(|&row| self.counts.get(row).copied())
+            .collect();
         Ok(Self {
             parameters: self.parameters.clone(),
-            data: self.data.on_rows(rows),
-            problem: self.restrained(Problem::new(equation.residuals(), self.loss.function()?)),
-            equation,
+            problem: self.restrained(self.loss.problem(argument.clone(), &counts, weights)?),
             loss: self.loss,
             left_out: None,
             global: None,
             regularizer: self.regularizer.clone(),
+            equation,
+            data,
+            argument,
+            counts,
         })
     }
 
@@ -162,23 +171,75 @@ impl Task {
 
     /// What the variables `x` give for each row. A row's residual takes in those of its shifts.
     pub fn rows(&self, x: &[f64]) -> Result<Rows, Error> {
-        let Some(Global { layout, map, .. }) = &self.global else {
-            return Ok(self
-                .data
-                .rows([self.equation.observed(x), self.equation.fitted(x)]));
-        };
-        let mut rows = self.data.rows(map.sides(x));
-        let all = self.problem.residuals(x)?;
-        for (residual, shifts) in rows
+        let mut rows = self.data.rows(match &self.global {
+            Some(global) => global.map.sides(x),
+            None => [self.equation.observed(x), self.equation.fitted(x)],
+        });
+        for ((residual, &count), &mean) in rows
             .residuals
             .iter_mut()
-            .zip(all[self.data.len()..].chunks(layout.shifts.max(1)))
+            .zip(&*self.counts)
+            .zip(&rows.fitted)
         {
-            *residual = shifts
-                .iter()
-                .fold(*residual, |length, shift| length.hypot(*shift))
-                .copysign(*residual);
+            *residual = deviance_residual(count, mean).0;
+        }
+        if let Some(layout) = self.layout().filter(|layout| layout.shifts > 0) {
+            let all = evaluate(&*self.argument, x)?;
+            for (residual, shifts) in rows
+                .residuals
+                .iter_mut()
+                .zip(all[self.data.len()..].chunks(layout.shifts))
+            {
+                *residual = shifts
+                    .iter()
+                    .fold(*residual, |length, shift| length.hypot(*shift))
+                    .copysign(*residual);
+            }
         }
         Ok(rows)
+    }
+}
+
+fn argument(loss: Loss, equation: &dyn Equation, data: &Data) -> Result<Map, Error> {
+    match loss {
+        Loss::Poisson => equation.curve(
+            data.len(),
+            data.predictors
+                .iter()
+                .map(|column| column.to_vec())
+                .collect(),
+        ),
+        _ => Ok(equation.residuals()),
+    }
+}
+
+fn counts(
+    loss: Loss,
+    Binding {
+        names,
+        data,
+        equation,
+        shift_sigmas,
+        ..
+    }: &Binding,
+) -> Result<Arc<[f64]>, Error> {
+    let refuse = |message: &str| Err(Error::invalid("loss", message));
+    if loss != Loss::Poisson {
+        return Ok(Arc::default());
+    } else if data.sigma.is_some() || !shift_sigmas.is_empty() {
+        return refuse("counts have their own uncertainties, so poisson takes no others");
+    } else if !equation.has_plain_left() {
+        return refuse("for poisson, the left side is the counts, with no parameter");
+    }
+    let counts = equation.observed(&vec![0.0; names.len()]);
+    match counts
+        .iter()
+        .zip(&*data.lines)
+        .find(|(count, _)| !(count.is_finite() && **count >= 0.0))
+    {
+        Some((count, line)) => refuse(&format!(
+            "the count on line {line} is {count}, but must not be negative"
+        )),
+        None => Ok(counts.into()),
     }
 }

@@ -14,7 +14,7 @@ pub use curve::{CurveFit, curve_fit};
 pub use proxlin_core::{
     Constraints, ConvexFunction, DenseMatrix, Error as InvalidInput, FnMap, Jacobian,
     LinearOperator, Linearization, Outcome, Problem, Refusal, Region, SmoothMap, SparseMatrix,
-    SymmetricMatrix, convex, form,
+    SymmetricMatrix, convex, form, nonconvex,
 };
 pub use proxlin_globalize::{
     Backtracking, Curvature, Error, Evaluations, Iteration, LineStep, Method, Minimizer, Settings,

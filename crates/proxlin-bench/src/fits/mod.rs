@@ -56,7 +56,7 @@ fn losses(noise: f64) -> [(&'static str, Loss); 3] {
     [
         ("squared", Loss::Squared),
         ("l1", Loss::L1),
-        ("huber", Loss::Huber(HUBER * noise)),
+        ("huber", Loss::Huber(Some(HUBER * noise))),
     ]
 }
 

@@ -67,7 +67,7 @@ pub struct Arguments {
     )]
     pub loss: Loss,
 
-    /// For huber: the residual at which the loss turns from squared to linear
+    /// For huber, soft-l1, cauchy and tukey: the residual at which the loss gives way [default: from the noise]
     #[arg(long, help_heading = "Loss")]
     pub delta: Option<f64>,
 
@@ -135,8 +135,13 @@ impl Arguments {
 
     /// Each parameter of a loss that was given: its option, its loss and its value.
     pub fn loss_parameters(&self) -> impl Iterator<Item = (&'static str, Loss, f64)> {
+        let has_delta = matches!(self.loss, Loss::SoftL1 | Loss::Cauchy | Loss::Tukey);
         let all = [
-            ("--delta", Loss::Huber, self.delta),
+            (
+                "--delta",
+                if has_delta { self.loss } else { Loss::Huber },
+                self.delta,
+            ),
             ("--tau", Loss::Quantile, self.tau),
             ("--epsilon", Loss::Deadzone, self.epsilon),
         ];
@@ -151,6 +156,11 @@ pub enum Loss {
     Squared,
     L1,
     Huber,
+    #[value(alias = "soft_l1")]
+    SoftL1,
+    Cauchy,
+    Tukey,
+    Poisson,
     Quantile,
     #[value(alias = "minimax")]
     Linf,

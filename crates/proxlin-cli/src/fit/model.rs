@@ -95,8 +95,11 @@ fn loss(arguments: &Arguments) -> Result<Loss, Failure> {
         LossName::Linf => Loss::Linf,
         LossName::Hinge => Loss::Hinge,
         LossName::Norm2 => Loss::Norm2,
-        LossName::Huber => (arguments.delta.map(Loss::Huber))
-            .ok_or_else(|| needs("--delta, about 1.345 times the size of the noise"))?,
+        LossName::Poisson => Loss::Poisson,
+        LossName::Huber => Loss::Huber(arguments.delta),
+        LossName::SoftL1 => Loss::SoftL1(arguments.delta),
+        LossName::Cauchy => Loss::Cauchy(arguments.delta),
+        LossName::Tukey => Loss::Tukey(arguments.delta),
         LossName::Quantile => (arguments.tau.map(Loss::Quantile))
             .ok_or_else(|| needs("--tau, the share of the data below the curve"))?,
         LossName::Deadzone => (arguments.epsilon.map(Loss::Deadzone))

@@ -73,7 +73,7 @@ fn outliers_go_by_line_and_names_stay_text() {
 #[test]
 fn bad_input_has_exit_code_two_and_a_cause() {
     let options = [
-        "--loss huber",
+        "--loss quantile",
         "--tau 0.5",
         "--bounds c=0:1",
         "--regularizer lasso=1",

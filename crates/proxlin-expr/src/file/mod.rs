@@ -6,8 +6,10 @@ mod sections;
 
 use crate::{Compiler, Error, Formula, Formulas};
 use document::{Item, Source};
+use functions::TermLoss;
 use proxlin_core::Problem;
-use proxlin_core::convex::{Sum, Weighted};
+use proxlin_core::convex::Sum;
+use proxlin_core::nonconvex::Reshaped;
 use proxlin_data::{TableError, decode_text};
 use sections::Variables;
 use std::io::Read;
@@ -34,6 +36,7 @@ pub struct ProblemFile {
     notes: Vec<String>,
     skipped: Vec<usize>,
     fits_data: bool,
+    is_reshaped: bool,
     several_tables: Option<String>,
 }
 
@@ -117,7 +120,7 @@ impl ProblemFile {
         let (mut terms, mut constraints) = (Vec::new(), Vec::new());
         for term in tables("term") {
             terms.push((
-                functions::loss(term)?,
+                TermLoss::read(term, &mut formulas)?,
                 sections::expressions(term, &mut formulas)?,
             ));
         }
@@ -138,7 +141,7 @@ impl ProblemFile {
             other => other,
         })?;
         let fits_data = (terms.iter()).any(|(_, formulas)| formulas.iter().any(Formula::has_rows));
-        let problem = objective(&mut compiler, terms).map_err(|error| root.error(error))?;
+        let (problem, is_reshaped) = objective(&mut compiler, terms, root)?;
         let problem = regularized(problem, &variables, &tables("regularizer"))?;
         let (problem, constraint_names) =
             constrained(problem, &mut compiler, constraints).map_err(|error| root.error(error))?;
@@ -151,6 +154,7 @@ impl ProblemFile {
             constraint_names,
             notes,
             fits_data,
+            is_reshaped,
             several_tables,
             skipped: compiler.skipped_lines().to_vec(),
         })
@@ -182,6 +186,12 @@ impl ProblemFile {
         self.fits_data
     }
 
+    /// Whether a term's loss is in the map, so that its convex loss says nothing of its errors.
+    #[doc(hidden)]
+    pub fn is_reshaped(&self) -> bool {
+        self.is_reshaped
+    }
+
     /// A sentence on the other tables that the data file seems to hold, unless one was chosen.
     pub fn several_tables(&self) -> Option<&str> {
         self.several_tables.as_deref()
@@ -207,21 +217,28 @@ impl std::fmt::Debug for ProblemFile {
     }
 }
 
+/// The problem of the terms, and whether any is reshaped.
 fn objective(
     compiler: &mut Compiler,
-    terms: Vec<(Weighted, Vec<Formula>)>,
-) -> Result<Problem<'static>, Error> {
-    let (mut loss, mut all, mut first) = (Sum::new(), Vec::new(), 0);
-    for (function, formulas) in terms {
-        let end = first
-            + formulas
-                .iter()
-                .map(|formula| compiler.entries(formula))
-                .sum::<usize>();
-        (loss, first) = (loss.on(first..end, function), end);
+    terms: Vec<(TermLoss<'_>, Vec<Formula>)>,
+    root: Item<'_>,
+) -> Result<(Problem<'static>, bool), Error> {
+    let (mut loss, mut all, mut first, mut shapes) = (Sum::new(), Vec::new(), 0, Vec::new());
+    for (term, formulas) in terms {
+        let entries: usize = formulas
+            .iter()
+            .map(|formula| compiler.entries(formula))
+            .sum();
+        let (function, shape) = term.finish(compiler, entries)?;
+        shapes.extend(shape.map(|shape| (first..first + entries, shape)));
+        (loss, first) = (loss.on(first..first + entries, function), first + entries);
         all.extend(formulas);
     }
-    Ok(Problem::new(compiler.compile(&all)?, loss))
+    let map = compiler.compile(&all).map_err(|error| root.error(error))?;
+    Ok(match shapes.is_empty() {
+        true => (Problem::new(map, loss), false),
+        false => (Problem::new(Reshaped::new(map, shapes), loss), true),
+    })
 }
 
 fn regularized(

@@ -159,3 +159,33 @@ fn damaged_files_are_read_or_refused() {
     assert!(accepted > 50, "only {accepted} were still problems");
     assert!(ProblemFile::parse(&format!("source = {}", "[".repeat(100_000))).is_err());
 }
+
+#[test]
+fn losses_in_the_map_have_their_values() {
+    let objective = |term: &str| {
+        let file = ProblemFile::parse(&format!(
+            "[variables]\nx = 4\n[[term]]\nloss = 'l1'\nexpr = 'x'\n[[term]]\nexpr = 'x'\nweight = 2\n{term}"
+        ))?;
+        Ok::<f64, proxlin_expr::Error>(
+            (file.problem().objective(file.start()).unwrap() - 4.0) / 2.0,
+        )
+    };
+    let expected = [
+        ("loss = 'soft-l1'\ndelta = 3", 6.0),
+        ("loss = 'cauchy'\ndelta = 2", 2.0 * 5_f64.ln()),
+        ("loss = 'tukey'\ndelta = 3", 1.5),
+        ("loss = 'poisson'\ncounts = 0", 4.0),
+        ("loss = 'poisson'\ncounts = '8'", 8.0 * 2_f64.ln() - 4.0),
+    ];
+    for (term, value) in expected {
+        assert!((objective(term).unwrap() - value).abs() < 1e-12, "{term}");
+    }
+    for term in [
+        "loss = 'cauchy'",
+        "loss = 'poisson'",
+        "loss = 'poisson'\ncounts = -1",
+        "loss = 'poisson'\ncounts = 'x'",
+    ] {
+        assert!(objective(term).is_err(), "{term}");
+    }
+}

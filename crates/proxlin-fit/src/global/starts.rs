@@ -46,7 +46,7 @@ pub fn start(
     largest.retain(|&cell| cells.len() > 1 && layout.cells[cell].len() > pooled.parameters.free());
     let mut proposals = Vec::new();
     for &cell in largest.iter().take(PROPOSERS) {
-        proposals.extend(search(&pooled.on_rows(layout.rows_of(cell))?)?);
+        proposals.extend(search(&pooled.on_rows(layout.rows_of(cell), None)?)?);
     }
     proposals.extend(search(pooled)?);
 
@@ -62,7 +62,7 @@ pub fn start(
         proposals.truncate(1);
     }
     let own_values = |proposal: &Vec<f64>, cell: usize| -> Option<Vec<f64>> {
-        let mut part = pooled.on_rows(layout.rows_of(cell)).ok()?;
+        let mut part = pooled.on_rows(layout.rows_of(cell), None).ok()?;
         for (local, j) in layout.parameters_of(layout.rows_of(cell)[0]).enumerate() {
             let all = &task.parameters;
             let held = (Some(proposal[local]), proposal[local], proposal[local]);

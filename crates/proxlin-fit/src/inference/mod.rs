@@ -4,6 +4,7 @@ mod bands;
 mod derived;
 mod goodness;
 mod profile;
+mod stand_in;
 
 pub use bands::Prediction;
 pub(crate) use bands::Scatter;
@@ -11,6 +12,7 @@ pub(crate) use derived::Derivations;
 pub use derived::Derived;
 pub use goodness::Goodness;
 pub(crate) use profile::profile;
+pub(crate) use stand_in::stand_in;
 
 use crate::review::Review;
 use proxlin::statistics::Estimator;

@@ -31,7 +31,7 @@ const LEVEL: (f64, f64) = (1e3, 1e-3);
 pub fn profile(
     task: &Task,
     solution: &Solution,
-    statistics: &Statistics,
+    (statistics, dispersion): (&Statistics, Option<f64>),
     half_width: f64,
     watch: &Watch<'_>,
 ) -> Option<Vec<Interval>> {
@@ -64,6 +64,7 @@ pub fn profile(
         .map(|(piece, &r)| piece.slope(r).powi(2));
     let slope_variance = slopes.sum::<f64>() / statistics.degrees_of_freedom as f64;
     let (scale, noise) = match statistics.estimator {
+        _ if let Some(dispersion) = dispersion => (dispersion, dispersion.sqrt()),
         Estimator::KnownErrors => (1.0, 1.0),
         _ if losses.are_squares() => (slope_variance, slope_variance.sqrt()),
         _ => {

@@ -6,6 +6,7 @@ use crate::outliers::{NORMAL_FACTOR, ranked};
 use crate::report::text::figure;
 use crate::review::{Warning, WarningCode};
 use crate::task::Task;
+use proxlin::nonconvex::deviance_residual;
 use proxlin_core::kernels::dot;
 
 /// Of a longer file, every so many rows are judged.
@@ -53,7 +54,7 @@ pub fn poor_fit(task: &Task, rows: &Rows, absolute_sigma: bool) -> Option<Warnin
         (free - 1.0).max(0.0),
     );
     let is_chance = gain <= variance * (extra + HARDLY.1 * (2.0 * extra).sqrt());
-    let is_true_size = absolute_sigma && task.loss.is_least_squares();
+    let is_true_size = absolute_sigma && task.loss.is_least_squares() || task.loss == Loss::Poisson;
     let far = FAR * (1.0 + FEW_ROWS / (count - free));
     let matters = |factor: &f64| {
         *factor > far && (left / total).sqrt() > (MATTERS.0 / factor.sqrt()).max(MATTERS.1)
@@ -96,6 +97,19 @@ impl Comparison {
         let (mut residuals, observed, mut limit) =
             (pick(&all.residuals), pick(&all.observed), f64::INFINITY);
         let mut constant = dot(&weights, &observed) / weights.iter().sum::<f64>();
+        if task.loss == Loss::Poisson {
+            let total = observed
+                .iter()
+                .map(|&count| deviance_residual(count, constant).0.powi(2))
+                .sum();
+            return Self {
+                left: dot(&residuals, &residuals),
+                total,
+                clipped_total: total,
+                rows,
+                residuals,
+            };
+        }
         if !task.loss.is_least_squares() {
             // Other losses put the curve off centre, by design or by chance.
             let centre = median(residuals.clone());

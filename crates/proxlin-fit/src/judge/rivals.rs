@@ -32,39 +32,20 @@ pub struct Alternative {
 pub struct Found {
     /// The parameters that it searched for.
     pub names: Vec<String>,
+    /// The other fits that it found, until they are compared with the answer.
+    pub rivals: Vec<Solution>,
     pub alternatives: Vec<Alternative>,
     pub seconds: f64,
     pub warning: Option<Warning>,
 }
 
-/// Searches, and solves from the best start.
-pub fn search(model: &Model, task: &Task, watch: &Watch<'_>) -> Result<(Solution, Found), Error> {
+/// The best start for all the variables.
+pub fn search(model: &Model, task: &Task, watch: &Watch<'_>) -> Result<(Vec<f64>, Found), Error> {
     let (start, rivals, is_cut_short) = match &task.global {
         Some(global) => global::start(model, task, global, watch)
             .map(|(start, is_cut_short)| (start, Vec::new(), is_cut_short))?,
         None => best_and_rivals(model, task, watch)?,
     };
-    let seconds = watch.seconds();
-    let mut solution = watch.solve(&model.solver(watch.left()), &task.problem, &start)?;
-    solution.seconds += seconds;
-
-    let (mut alternatives, most) = (
-        Vec::<Alternative>::new(),
-        margin(model, task, task.data.len()) * solution.objective,
-    );
-    for fit in rivals
-        .into_iter()
-        .filter(|fit| fit.status == Status::Converged && fit.objective <= most)
-    {
-        let mut earlier =
-            std::iter::once(&solution.x).chain(alternatives.iter().map(|other| &other.values));
-        if earlier.all(|x| differ(task, x, &fit.x)) {
-            alternatives.push(Alternative {
-                values: fit.x,
-                objective: fit.objective,
-            });
-        }
-    }
     let parameters = &task.parameters;
     let is_searched = |&j: &usize| {
         !parameters.is_fixed(j) && (model.searches_all || parameters.start[j].is_none())
@@ -74,14 +55,36 @@ pub fn search(model: &Model, task: &Task, watch: &Watch<'_>) -> Result<(Solution
         .map(|j| parameters.names[j].clone());
     let warning = is_cut_short.then(|| watch.cut_short("the search", "there may be a better fit"));
     Ok((
-        solution,
+        start,
         Found {
             names: names.collect(),
-            alternatives,
-            seconds,
+            alternatives: Vec::new(),
+            rivals,
+            seconds: watch.seconds(),
             warning,
         },
     ))
+}
+
+impl Found {
+    /// Keeps the rivals that are different from the answer, and about as good.
+    pub fn compare(&mut self, model: &Model, task: &Task, answer: &Solution) {
+        let most = margin(model, task, task.data.len()) * answer.objective;
+        for fit in self
+            .rivals
+            .drain(..)
+            .filter(|fit| fit.status == Status::Converged && fit.objective <= most)
+        {
+            let mut earlier = std::iter::once(&answer.x)
+                .chain(self.alternatives.iter().map(|other| &other.values));
+            if earlier.all(|x| differ(task, x, &fit.x)) {
+                self.alternatives.push(Alternative {
+                    values: fit.x,
+                    objective: fit.objective,
+                });
+            }
+        }
+    }
 }
 
 /// The factor within which so many rows cannot tell two objectives apart.
@@ -146,7 +149,7 @@ pub fn better_fit(
         .problem
         .loss_form()
         .ok()?
-        .value(&vec![rounding; task.data.len()]);
+        .value(&vec![rounding; task.problem.map().outputs()]);
     if free > MOST_CHALLENGED || task.global.is_some() || solution.objective <= exact {
         return None;
     }

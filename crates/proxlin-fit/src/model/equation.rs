@@ -57,9 +57,10 @@ pub trait Equation: Send + Sync {
     /// The one predictor and the observed values on those rows of a table where they can be read.
     fn points(&self, table: &Table, x: &[f64]) -> Option<[Vec<f64>; 2]>;
 
-    /// The equation on its rows in this `order`, if it is a formula.
-    fn stretches(&self, order: &[usize]) -> Result<Stretches, Error> {
-        let _ = order;
+    /// The equation on its rows in this `order`, if it is a formula. One `of_means` has the fitted
+    /// value in place of the residual.
+    fn stretches(&self, order: &[usize], of_means: bool) -> Result<Stretches, Error> {
+        let _ = (order, of_means);
         Err(Error::invalid("model", "a global fit needs a formula"))
     }
 

@@ -231,7 +231,7 @@ impl Equation for Compiled {
         Some([compiler.column(predictor)?.to_vec(), observed])
     }
 
-    fn stretches(&self, order: &[usize]) -> Result<Stretches, Error> {
+    fn stretches(&self, order: &[usize], of_means: bool) -> Result<Stretches, Error> {
         let (
             mut compiler,
             Parts {
@@ -241,6 +241,7 @@ impl Equation for Compiled {
                 ..
             },
         ) = (self.compiler_for(order.iter().copied()), &self.parts);
+        let residual = if of_means { right } else { residual };
         let variables: Vec<usize> = (0..self.residuals.inputs()).collect();
         Ok(Stretches {
             sides: [compiler.values(left, &[])?, compiler.values(right, &[])?],

@@ -1,6 +1,6 @@
 //! The result as JSON. Scripts rely on these keys: add to them, and change none.
 
-use crate::review::MOST_CORRELATED;
+use crate::review::{MOST_CORRELATED, Review};
 use crate::{Derived, Fit, Warning};
 use proxlin::statistics::Statistics;
 use proxlin::{Method, Solution, Stall};
@@ -55,12 +55,8 @@ pub fn by_name<T: Into<Value>>(names: &[String], values: impl IntoIterator<Item 
 }
 
 /// Adds the keys of the standard errors, which are null if there are none.
-pub fn add_statistics(
-    value: &mut Value,
-    names: &[String],
-    statistics: Option<&Statistics>,
-    is_global: bool,
-) {
+pub fn add_statistics(value: &mut Value, names: &[String], review: &Review, is_global: bool) {
+    let statistics = review.statistics.as_ref().ok();
     // In a large global fit, only the shared parameters have covariances.
     let has_covariances =
         |j: &usize| statistics.is_some_and(|statistics| statistics.covariance(*j, *j).is_some());
@@ -79,9 +75,7 @@ pub fn add_statistics(
     };
     let errors = statistics.map_or(vec![None; names.len()], Statistics::standard_errors);
     value["standard_errors"] = by_name(names, errors);
-    value["standard_error_method"] = statistics
-        .map(|statistics| statistics.estimator.to_string())
-        .into();
+    value["standard_error_method"] = review.method().ok().into();
     value["covariance"] = matrix(Statistics::covariance);
     value["correlation"] = matrix(Statistics::correlation);
 }
@@ -107,12 +101,7 @@ impl Fit {
             self.method,
             &self.task.data.skipped_lines,
         );
-        add_statistics(
-            &mut value,
-            names,
-            self.statistics().ok(),
-            self.task.global.is_some(),
-        );
+        add_statistics(&mut value, names, &self.review, self.task.global.is_some());
         value["rows"] = self.lines().len().into();
         value["outlier_lines"] = self.outlier_lines().into();
         value["warnings"] = warnings(self.warnings());
@@ -124,6 +113,7 @@ impl Fit {
             "aic": goodness.aic,
             "bic": goodness.bic,
         });
+        value["delta"] = self.loss().delta().and_then(|(delta, _)| delta).into();
         value["level"] = self.level.into();
         value["interval_method"] = self.interval_method().into();
         // An infinite number becomes null.

@@ -121,8 +121,8 @@ pub fn error_cells(uncertainty: Option<Uncertainty>, bound: &str) -> [String; 2]
 
 /// How the standard errors were found, or why they were not.
 pub fn error_fact(review: &Review) -> Vec<String> {
-    match &review.statistics {
-        Ok(statistics) => fact("std. errors", statistics.estimator),
+    match review.method() {
+        Ok(method) => fact("std. errors", method),
         Err(why) => fact("std. errors", format!("none: {why}")),
     }
 }

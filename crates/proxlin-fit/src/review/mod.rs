@@ -24,6 +24,9 @@ const MOST_INSPECTED: usize = 500;
 /// In a global fit with more parameters than this, only the shared ones have covariances.
 pub(crate) const MOST_CORRELATED: usize = 200;
 
+/// As many as [`Estimator::for_problem`] takes.
+const USUAL_REFITS: usize = 200;
+
 /// How standard errors are to be found.
 #[derive(Clone, Debug, Default)]
 pub struct Reviewer {
@@ -47,8 +50,22 @@ pub struct Subject<'a> {
     pub solver: &'a Solver,
     /// The parameters that all rows share, if the fit is global.
     pub shared: Option<Vec<usize>>,
+    /// Present if the problem's convex loss is not the whole loss.
+    pub loss_in_map: Option<LossInMap>,
     /// The last decimal place of the readings, in the units of the residuals.
     pub resolution: Option<f64>,
+}
+
+/// A loss that is a part of the map has any stand-in, and else needs the bootstrap.
+pub type LossInMap = Option<StandIn>;
+
+/// Least squares with known errors that has the covariance of another fit.
+pub struct StandIn {
+    pub(crate) problem: Problem<'static>,
+    pub(crate) method: &'static str,
+    /// Twice the rise of the objective one standard error from the answer.
+    pub(crate) dispersion: f64,
+    pub(crate) freedom: f64,
 }
 
 /// What is known about a solution.
@@ -58,6 +75,10 @@ pub struct Review {
     pub statistics: Result<Statistics, String>,
     /// In no order.
     pub warnings: Vec<Warning>,
+    /// What gave the statistics, if not their own estimator.
+    pub(crate) method: Option<&'static str>,
+    /// That of any stand-in.
+    pub(crate) dispersion: Option<f64>,
     /// The step between readings, if their residuals tie.
     pub(crate) step: Option<f64>,
     /// The most degrees of freedom that intervals may assume.
@@ -69,14 +90,17 @@ pub struct Review {
 impl Reviewer {
     /// Never fails: whatever cannot be found is left out, with its reason.
     pub fn review(&self, subject: &Subject<'_>, watch: &Watch<'_>) -> Review {
+        let stand_in = subject.loss_in_map.as_ref().and_then(Option::as_ref);
         let mut review = Review {
             statistics: Err("the fit has not converged".to_owned()),
             warnings: Vec::new(),
+            method: None,
+            dispersion: stand_in.map(|stand_in| stand_in.dispersion),
             step: None,
-            freedom: f64::INFINITY,
+            freedom: stand_in.map_or(f64::INFINITY, |stand_in| stand_in.freedom),
             widening: 1.0,
         };
-        let (status, estimator) = (subject.solution.status, self.estimator(subject.problem));
+        let (status, estimator) = (subject.solution.status, self.estimator(subject));
         let is_formula = matches!(
             estimator,
             Some(Estimator::LeastSquares | Estimator::KnownErrors)
@@ -96,8 +120,16 @@ impl Reviewer {
         review
     }
 
-    fn estimator(&self, problem: &Problem<'_>) -> Option<Estimator> {
-        Some(match (Estimator::for_problem(problem), self.bootstrap) {
+    fn estimator(&self, subject: &Subject<'_>) -> Option<Estimator> {
+        let usual = match subject.loss_in_map {
+            None => Estimator::for_problem(subject.problem),
+            Some(Some(_)) => Estimator::KnownErrors,
+            Some(None) => Estimator::Bootstrap {
+                samples: USUAL_REFITS,
+                seed: self.seed,
+            },
+        };
+        Some(match (usual, self.bootstrap) {
             (Estimator::LeastSquares, None | Some(0)) if self.absolute_sigma => {
                 Estimator::KnownErrors
             }
@@ -122,6 +154,14 @@ pub(crate) fn has_come_to_rest(status: Status) -> bool {
 }
 
 impl Review {
+    /// How the standard errors were found, or why they were not.
+    pub(crate) fn method(&self) -> Result<String, &String> {
+        let estimator = self.statistics.as_ref()?.estimator;
+        Ok(self
+            .method
+            .map_or_else(|| estimator.to_string(), str::to_owned))
+    }
+
     /// Whether each free parameter is larger than its error, which leaves nothing to inspect.
     fn holds_all(&self, x: &[f64]) -> bool {
         let is_held = |(uncertainty, x): (&Uncertainty, &f64)| match *uncertainty {
@@ -173,7 +213,7 @@ impl Review {
         }
         let Some(losses) = RowLosses::new(&model.loss)
             .ok()
-            .filter(|losses| !losses.are_squares())
+            .filter(|losses| !losses.are_squares() && subject.loss_in_map.is_none())
         else {
             return Ok(None);
         };
@@ -206,11 +246,20 @@ impl Review {
             Some(_) => estimation.variables(0..count),
             None => estimation,
         };
+        let stand_in = subject
+            .loss_in_map
+            .iter()
+            .flatten()
+            .find(|_| estimator == Estimator::KnownErrors);
+        self.method = stand_in.map(|stand_in| stand_in.method);
         let statistics = estimation
             .solver(subject.solver.clone())
             .resolution(self.step)
             .until(&|| watch.stops(Event::Estimating))
-            .at(subject.problem, &subject.solution.x);
+            .at(
+                stand_in.map_or(subject.problem, |stand_in| &stand_in.problem),
+                &subject.solution.x,
+            );
         let refits = match &statistics {
             Ok(Statistics {
                 estimator: Estimator::Bootstrap { samples, .. },

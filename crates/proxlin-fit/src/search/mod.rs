@@ -153,13 +153,13 @@ impl<'a> Search<'a> {
             .then(|| Sample::draw(self.task, &self.observed, most, &mut chance));
         let second = second.transpose()?;
         let largest = second.as_ref().unwrap_or(&self.first);
-        let problem = largest.problem(self.task)?;
+        let problem = &largest.problem;
         let mut effort = Effort::full(self.drawn.len(), self.first.equation.expression().is_some());
         if self.drawn.is_empty() {
             effort.most_rounds = 0;
         }
         let mut found = self.solve(
-            &problem,
+            problem,
             std::slice::from_ref(&self.origin),
             self.is_started(),
         );
@@ -179,7 +179,7 @@ impl<'a> Search<'a> {
                     FINALISTS,
                     &mut chance,
                 );
-                found.extend(self.solve(&problem, &starts, true));
+                found.extend(self.solve(problem, &starts, true));
                 keep_best(&mut found);
                 effort = Effort::full(self.drawn.len(), explorer.guide.is_some())
                     .follow_up()
@@ -212,7 +212,7 @@ impl<'a> Search<'a> {
             1,
             &mut Chance::new(self.seed),
         );
-        let best = self.solve(&sample.problem(self.task)?, &starts, true).pop();
+        let best = self.solve(&sample.problem, &starts, true).pop();
         Ok(best.map(|best| match self.task.is_regularized() {
             true => best.x,
             false => explorer.tidy(best.x),
@@ -264,7 +264,14 @@ impl<'a> Search<'a> {
         let solver = Solver::new().settings(Settings::default().max_iterations(FINAL_STEPS));
         let starts = if wanted { starts } else { &[] };
         let solutions = in_parallel(starts, |start| {
-            solver.solve_observed(problem, start, |_, _| flow(self.stops()))
+            let solve =
+                |start: &[f64]| solver.solve_observed(problem, start, |_, _| flow(self.stops()));
+            // Least squares may give a background that is a little negative, which counts forbid.
+            solve(start).or_else(|_| {
+                let mut positive = start.clone();
+                (self.split.linear.iter()).for_each(|&j| positive[j] = positive[j].abs());
+                solve(&positive)
+            })
         });
         solutions.into_iter().flatten().collect()
     }

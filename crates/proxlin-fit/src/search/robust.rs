@@ -17,12 +17,15 @@ pub enum Pass {
     Even,
     ByNeighbours,
     ByBestFit,
+    /// For counts, whose variance is about their size.
+    BySize,
 }
 
 /// The passes over the `first` sample, or over a later one.
 pub fn passes(loss: Loss, first: bool) -> &'static [Pass] {
     match loss {
         Loss::Squared | Loss::Norm2 | Loss::Linf => &[Pass::Even],
+        Loss::Poisson => &[Pass::Even, Pass::BySize],
         _ if first => &[Pass::ByNeighbours, Pass::Even, Pass::ByBestFit],
         _ => &[Pass::ByBestFit],
     }
@@ -35,6 +38,10 @@ impl Pass {
         let (residuals, power) = match (self, best) {
             (Self::ByNeighbours, _) => (Some(off_running_median(sample)), 1.0),
             (Self::ByBestFit, Some(x)) => (evaluate(&*sample.equation.residuals(), x).ok(), 0.5),
+            (Self::BySize, _) => (
+                Some(sample.observed.iter().map(|count| count + 1.0).collect()),
+                0.5,
+            ),
             _ => (None, 0.0),
         };
         let sizes: Vec<f64> = residuals.iter().flatten().map(|r| r.abs()).collect();
@@ -47,7 +54,10 @@ impl Pass {
         if !nonzero.is_empty() {
             let rank = (ORDINARY * nonzero.len() as f64) as usize;
             let ordinary = match loss {
-                Loss::Huber(delta) | Loss::Deadzone(delta) => ranked(nonzero, rank).max(delta),
+                Loss::Poisson => 1.0,
+                Loss::Huber(Some(delta)) | Loss::Deadzone(delta) => {
+                    ranked(nonzero, rank).max(delta)
+                }
                 _ => ranked(nonzero, rank),
             };
             for (weight, size) in weights.iter_mut().zip(sizes) {

@@ -5,7 +5,7 @@ use crate::Error;
 use crate::model::Equation;
 use crate::outliers::ranked;
 use crate::task::Task;
-use proxlin::{ConvexFunction, Problem};
+use proxlin::Problem;
 use std::sync::Arc;
 
 /// The rows from which the median of a long column is taken.
@@ -14,6 +14,8 @@ const ROWS_FOR_MEDIAN: usize = 4096;
 /// Rows in the order of the first predictor.
 pub struct Sample {
     pub equation: Arc<dyn Equation>,
+    /// The fit's own problem on these rows.
+    pub problem: Problem<'static>,
     pub predictors: Vec<Vec<f64>>,
     /// The left side, if it has no parameter, and else zeros.
     pub observed: Vec<f64>,
@@ -42,8 +44,10 @@ impl Sample {
         }
         let (rows, counts): (Vec<usize>, Vec<f64>) = chosen.into_iter().unzip();
         let pick = |column: &[f64]| rows.iter().map(|&row| column[row]).collect::<Vec<f64>>();
+        let part = task.on_rows(&rows, (rows.len() < data.len()).then_some(&counts[..]))?;
         Ok(Self {
-            equation: task.equation.on_rows(&rows)?,
+            equation: part.equation,
+            problem: part.problem,
             predictors: data.predictors.iter().map(|column| pick(column)).collect(),
             observed: pick(observed),
             sigma: rows.iter().map(|&row| data.sigma_of(row)).collect(),
@@ -58,19 +62,6 @@ impl Sample {
 
     pub fn is_whole(&self) -> bool {
         self.len() == self.population
-    }
-
-    /// The fit's own problem on these rows.
-    pub fn problem(&self, task: &Task) -> Result<Problem<'static>, Error> {
-        if self.is_whole() {
-            return Ok(task.problem.clone());
-        }
-        let (map, loss) = (self.equation.residuals(), task.loss.function()?);
-        Ok(task.restrained(match loss.clone().weights(&self.counts) {
-            Ok(weighted) => Problem::new(map, weighted),
-            // A maximum needs no weights, and a norm has the same minimizer on any large sample.
-            Err(_) => Problem::new(map, loss),
-        }))
     }
 }
 

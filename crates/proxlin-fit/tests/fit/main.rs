@@ -2,6 +2,7 @@
 
 mod groups;
 mod inference;
+mod losses;
 mod output;
 mod search;
 mod warnings;

@@ -104,7 +104,7 @@ fn gross_outliers_do_not_mislead_a_robust_search() {
     let mut data = columns((0.0, 10.0, 80), 0.01, |x| 1.0 + 2.0 * peak(x, 4.0, 0.6));
     (3..80).step_by(9).for_each(|row| data[1].1[row] += 1e4);
     let data = Table::from_columns(data).unwrap();
-    for loss in [Loss::L1, Loss::Huber(0.02), Loss::Quantile(0.3)] {
+    for loss in [Loss::L1, Loss::Huber(Some(0.02)), Loss::Quantile(0.3)] {
         // A peak on one outlier would have a lower objective.
         let model = Model::formula(PEAK)
             .bounds("w", 0.3, 5.0)

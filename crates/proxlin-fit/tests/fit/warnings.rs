@@ -12,7 +12,7 @@ fn good_fits_have_none() {
     let losses = [
         Loss::Squared,
         Loss::L1,
-        Loss::Huber(0.07),
+        Loss::Huber(Some(0.07)),
         Loss::Quantile(0.8),
         Loss::Linf,
         Loss::Norm2,
@@ -173,7 +173,7 @@ fn rounded_readings_get_sound_errors_and_no_false_outliers() {
         (vec![TiedResiduals], vec![41])
     );
     let huber = started("y ~ a", &[("a", 1.0)])
-        .loss(Loss::Huber(1.0))
+        .loss(Loss::Huber(Some(1.0)))
         .fit(&data)
         .unwrap();
     assert_eq!((codes(&huber), huber.outlier_lines()), (vec![], vec![41]));

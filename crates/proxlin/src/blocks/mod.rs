@@ -32,6 +32,7 @@ mod jet;
 mod loss;
 mod map;
 mod number;
+mod reshaped;
 
 use crate::convex::Bounds;
 use crate::{InvalidInput, Problem};
@@ -39,6 +40,7 @@ pub use loss::BlockLoss;
 use loss::Losses;
 use map::Residuals;
 pub use number::Number;
+pub use reshaped::Robust;
 use std::fmt;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
