@@ -283,6 +283,10 @@ impl<M: SmoothMap> SmoothMap for Reshaped<M> {
         self.map.jacobian_accuracy()
     }
 
+    fn switches(&self) -> Vec<Arc<dyn SmoothMap>> {
+        self.map.switches()
+    }
+
     fn is_local(&self) -> bool {
         self.map.is_local()
     }

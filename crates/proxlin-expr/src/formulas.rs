@@ -1,7 +1,7 @@
 //! The names that formulas may use, and the way from text to a smooth map.
 
 use crate::error::{alternatives, shorten};
-use crate::graph::{Graph, Id, MAX_WORK, Node};
+use crate::graph::{Binary, Graph, Id, MAX_WORK, Node, Unary};
 use crate::map::{FormulaMap, Output};
 use crate::tape::Data;
 use crate::{Error, syntax};
@@ -191,6 +191,20 @@ impl<'t> Formulas<'t> {
         })
     }
 
+    /// If the whole formula is `abs`, `min` or `max` of a variable: which, and the loss for it.
+    pub(crate) fn outer_kink(&self, formula: &Formula) -> Option<(&'static str, &'static str)> {
+        match self.graph.node(formula.root) {
+            _ if !self.graph.varies(formula.root) => None,
+            Node::Unary(Unary::Abs, _) => Some(("abs", "`l1` or `linf` of its argument")),
+            Node::Binary(Binary::Max, ..) => Some(("max", "`max` or `hinge` of its arguments")),
+            Node::Binary(Binary::Min, ..) => Some((
+                "min",
+                "`max` of the negated arguments, if it is to be maximized,",
+            )),
+            _ => None,
+        }
+    }
+
     /// Reads the columns that the parsed formulas use, as numbers.
     pub fn finish(self) -> Result<Compiler, Error> {
         let used = leaves(&self.graph, &self.roots).1;
@@ -247,7 +261,34 @@ impl Compiler {
     }
 
     /// The map whose outputs are the entries of the `formulas`, one formula after another.
+    ///
+    /// With `abs`, `min` or `max` of a variable it is smooth only in pieces. The `Solver` of the
+    /// crate `proxlin` checks each piece at a switch, and a bare `Minimizer` does not.
     pub fn compile(&mut self, formulas: &[Formula]) -> Result<FormulaMap, Error> {
+        let (mut map, switches) = (self.compile_smooth(formulas)?, self.switches_of(formulas));
+        if !switches.is_empty() {
+            map.switches = Some(Arc::new(self.compile_smooth(&switches)?));
+        }
+        Ok(map)
+    }
+
+    /// The formulas whose signs choose among the smooth pieces of these.
+    #[doc(hidden)]
+    pub fn switches_of(&mut self, formulas: &[Formula]) -> Vec<Formula> {
+        let own = formulas
+            .iter()
+            .filter(|formula| formula.owner == self.owner);
+        let switches = self.graph.switches(own.map(|formula| formula.root));
+        let formula = |root| Formula {
+            owner: self.owner,
+            root,
+            has_rows: self.graph.has_rows(root),
+            text: "a switch".into(),
+        };
+        switches.into_iter().map(formula).collect()
+    }
+
+    fn compile_smooth(&mut self, formulas: &[Formula]) -> Result<FormulaMap, Error> {
         let (mut outputs, mut first) = (Vec::new(), 0);
         for formula in formulas {
             let rows = first..first + self.entries(formula);

@@ -8,6 +8,7 @@ pub mod derivatives;
 mod mirror;
 mod solver;
 pub mod statistics;
+mod switches;
 
 pub use backends::BackendChoice;
 pub use curve::{CurveFit, curve_fit};

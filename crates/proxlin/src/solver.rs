@@ -72,6 +72,24 @@ impl Solver {
         start: &[f64],
         observer: impl FnMut(&Iteration, &[f64]) -> ControlFlow<()>,
     ) -> Result<Solution, Error> {
+        match crate::switches::of(problem) {
+            switches if switches.is_empty() => self.solve_smooth(problem, start, observer),
+            switches => {
+                let on_piece = self
+                    .clone()
+                    .settings(self.settings.clone().feasibility_tolerance(0.0));
+                crate::switches::solve([self, &on_piece], problem, &switches, start, observer)
+            }
+        }
+    }
+
+    /// The same for a problem that is taken to be smooth.
+    pub(crate) fn solve_smooth(
+        &self,
+        problem: &Problem<'_>,
+        start: &[f64],
+        observer: impl FnMut(&Iteration, &[f64]) -> ControlFlow<()>,
+    ) -> Result<Solution, Error> {
         let minimizer = Minimizer::new(self.method).settings(self.settings.clone());
         let mut backend = self.backend.create()?;
         with_threads(self.threads, || {

@@ -83,7 +83,7 @@ fn bad_input_has_exit_code_two_and_a_cause() {
         "--plot p.png",
         "--plot no/p.svg",
     ];
-    let models = ["y~a*exp(-kk*t)", "a*t", "y~t", "y~a*log(t)", "y~a*abs(t-k)"]
+    let models = ["y~a*exp(-kk*t)", "a*t", "y~t", "y~a*log(t)", "y~a*|t-k|"]
         .map(|model| format!("fit decay.csv --start a=1,k=1 --model {model}"));
     let on_sample = options
         .map(|option| format!("{DECAY} {option}"))

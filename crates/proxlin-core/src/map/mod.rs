@@ -103,6 +103,12 @@ pub trait SmoothMap: Send + Sync {
         false
     }
 
+    /// For a map that is smooth only in pieces, functions whose signs tell the pieces apart.
+    #[doc(hidden)]
+    fn switches(&self) -> Vec<Arc<dyn SmoothMap>> {
+        Vec::new()
+    }
+
     /// Storage for [`Self::hessian`], or `None` if the map has no second derivatives.
     fn new_hessian(&self) -> Option<SymmetricMatrix> {
         None
@@ -164,6 +170,9 @@ macro_rules! forward_smooth_map {
             }
             fn is_local(&self) -> bool {
                 (**self).is_local()
+            }
+            fn switches(&self) -> Vec<Arc<dyn SmoothMap>> {
+                (**self).switches()
             }
             fn new_hessian(&self) -> Option<SymmetricMatrix> {
                 (**self).new_hessian()

@@ -121,7 +121,7 @@ impl ProblemFile {
         for term in tables("term") {
             terms.push((
                 TermLoss::read(term, &mut formulas)?,
-                sections::expressions(term, &mut formulas)?,
+                sections::term_expressions(term, &mut formulas)?,
             ));
         }
         if terms.is_empty() {

@@ -129,6 +129,22 @@ pub fn expressions(table: Item<'_>, formulas: &mut Formulas<'_>) -> Result<Vec<F
         .collect()
 }
 
+/// The same for a term. A kink around a whole one belongs in the loss, which states it exactly.
+pub fn term_expressions(
+    term: Item<'_>,
+    formulas: &mut Formulas<'_>,
+) -> Result<Vec<Formula>, Error> {
+    let parsed = expressions(term, formulas)?;
+    for (item, formula) in term.require("expr")?.list().into_iter().zip(&parsed) {
+        if let Some((function, loss)) = formulas.outer_kink(formula) {
+            return Err(item.error(format_args!(
+                "`{function}` around a whole term has a kink; the loss {loss} states it exactly"
+            )));
+        }
+    }
+    Ok(parsed)
+}
+
 pub fn constraint_bounds(table: Item<'_>) -> Result<(f64, f64), Error> {
     table.with_keys(&["expr", "lower", "upper", "equals"])?;
     match (

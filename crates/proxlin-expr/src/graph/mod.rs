@@ -161,6 +161,24 @@ impl Graph {
         self.binary(Divide, shape, area)
     }
 
+    /// The nodes whose signs choose among the smooth pieces of the `roots`.
+    pub(crate) fn switches(&mut self, roots: impl IntoIterator<Item = Id>) -> Vec<Id> {
+        let mut switches = Vec::new();
+        for id in self.needed(roots, |id| self.varies(id)) {
+            match self.node(id) {
+                _ if !self.varies(id) => {}
+                Node::Unary(Unary::Abs, a) => switches.push(a),
+                Node::Binary(Binary::Min | Binary::Max, a, b) => {
+                    switches.push(self.binary(Binary::Subtract, a, b))
+                }
+                _ => {}
+            }
+        }
+        switches.sort_unstable();
+        switches.dedup();
+        switches
+    }
+
     /// The nodes that the `roots` need, operands first. The search stops at nodes that fail `opens`.
     pub fn needed(
         &self,

@@ -28,6 +28,8 @@ pub enum Unary {
     Digamma,
     Trigamma,
     Abs,
+    /// One from zero on, and else zero.
+    Step,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -93,6 +95,7 @@ impl Unary {
             Self::Digamma => special::digamma(a),
             Self::Trigamma => special::trigamma(a),
             Self::Abs => a.abs(),
+            Self::Step => f64::from(a >= 0.0),
         }
     }
 }

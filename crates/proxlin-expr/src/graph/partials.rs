@@ -66,8 +66,11 @@ impl Graph {
     fn unary_partial(&mut self, operation: Unary, result: Id, a: Id) -> (f64, Option<Id>) {
         let (coefficient, factor) = match operation {
             Unary::Negate => return (-1.0, None),
-            // The parser lets no variable into `abs`.
-            Unary::Power(0) | Unary::Abs => return (0.0, None),
+            Unary::Power(0) | Unary::Step => return (0.0, None),
+            Unary::Abs => {
+                let (step, half) = (self.unary(Unary::Step, a), self.constant(0.5));
+                (2.0, self.binary(Binary::Subtract, step, half))
+            }
             Unary::Power(k) => {
                 let lowered = self.constant(f64::from(k) - 1.0);
                 (f64::from(k), self.binary(Binary::Power, a, lowered))
@@ -162,8 +165,23 @@ impl Graph {
                     [Some(self.binary(slope, a, b)), None],
                 )
             }
-            // The parser lets no variable into these.
-            Binary::Min | Binary::Max => (0.0, [None, None]),
+            // At a tie, all goes to one operand.
+            Binary::Min | Binary::Max => {
+                let (difference, one) = (self.binary(Binary::Subtract, a, b), self.constant(1.0));
+                let step = self.unary(Unary::Step, difference);
+                let is_taken = (operation == Binary::Max) != second;
+                (
+                    1.0,
+                    [
+                        Some(if is_taken {
+                            step
+                        } else {
+                            self.binary(Binary::Subtract, one, step)
+                        }),
+                        None,
+                    ],
+                )
+            }
         }
     }
 }

@@ -43,6 +43,7 @@ pub struct FormulaMap {
     starts: [Vec<usize>; 2],
     jacobian: JacobianTape,
     hessian: Option<HessianTape>,
+    pub(crate) switches: Option<Arc<FormulaMap>>,
 }
 
 /// The parts of `values` of length `len` at the rising `starts`.
@@ -88,6 +89,7 @@ impl FormulaMap {
             jacobian: JacobianTape::new(graph, data, inputs, &outputs)
                 .map_err(|_| Error::TooLarge)?,
             hessian: HessianTape::new(graph, data, inputs, &outputs),
+            switches: None,
             inputs,
             outputs,
             lines,
@@ -147,6 +149,10 @@ impl SmoothMap for FormulaMap {
             "the derivative of {} is not finite",
             name.unwrap_or_default()
         )))
+    }
+
+    fn switches(&self) -> Vec<Arc<dyn SmoothMap>> {
+        self.switches.iter().map(|map| map.clone() as _).collect()
     }
 
     fn checks_jacobian(&self) -> bool {

@@ -51,13 +51,6 @@ impl Function {
         })
     }
 
-    pub fn has_kink(self) -> bool {
-        matches!(
-            self,
-            Self::Unary(Unary::Abs) | Self::Binary(Binary::Min | Binary::Max)
-        )
-    }
-
     /// What is wrong with this number of arguments, if anything.
     pub fn miscount(self, arguments: usize) -> Option<&'static str> {
         match self {

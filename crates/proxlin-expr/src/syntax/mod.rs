@@ -22,12 +22,6 @@ pub fn is_function(name: &str) -> bool {
     name != "gamma" && functions::FUNCTIONS.iter().any(|(known, _)| *known == name)
 }
 
-fn kink_advice(what: &str) -> String {
-    format!(
-        "`{what}` of a variable has a kink, but a formula must be smooth; let the loss `l1`, `linf` or `max` take its place"
-    )
-}
-
 enum Open {
     Negation,
     Operator(Binary),
@@ -192,13 +186,6 @@ impl Parser<'_> {
         first: usize,
     ) -> Result<(), FormulaError> {
         let (arguments, name) = (self.operands.split_off(first), &self.text[span.clone()]);
-        if function.has_kink()
-            && arguments
-                .iter()
-                .any(|&argument| self.graph.varies(argument))
-        {
-            return self.fail(span, kink_advice(name));
-        }
         if let Some(expected) = function.miscount(arguments.len()) {
             return self.fail(span, format!("`{name}` takes {expected}"));
         }

@@ -100,7 +100,7 @@ impl<'t> Tokens<'t> {
                 self.skip(continues_name);
                 Token::Name(&self.text[start..self.position])
             }
-            '|' => return Err(super::kink_advice("|…|")),
+            '|' => return Err("write |x| as abs(x)".to_owned()),
             _ => {
                 return Err(format!(
                     "{first:?} cannot be part of a formula; put a column's name in backticks if it has such signs"

@@ -50,7 +50,7 @@ fn mistakes_are_marked() {
         "exp",
         "atan2(t)",
         "0,5*t",
-        "max(rate, 0)",
+        "voigt(rate, 1)",
         "|rate|",
         "t % 2",
         "1.2.3",

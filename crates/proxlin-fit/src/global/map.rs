@@ -1,7 +1,7 @@
 //! The residuals of a global fit: one for each row, and then one for each shift.
 
 use super::Layout;
-use crate::model::{Column, Stretches};
+use crate::model::{Column, Sloped, Stretches};
 use proxlin::{DenseMatrix, InvalidInput, Jacobian, Refusal, Region, SmoothMap, SparseMatrix};
 use proxlin_expr::internal::Values;
 use std::ops::Range;
@@ -12,7 +12,10 @@ const ALWAYS_DENSE: usize = 32;
 
 pub struct GlobalMap {
     layout: Arc<Layout>,
-    formulas: Stretches,
+    formula: Sloped,
+    /// The two sides of the equation, if this is its residual and no switch.
+    sides: Option<[Values; 2]>,
+    switches: Vec<Arc<dyn SmoothMap>>,
     shift_sigmas: Vec<Column>,
     lines: Arc<[usize]>,
     pattern: SparseMatrix,
@@ -25,19 +28,47 @@ impl GlobalMap {
         shift_sigmas: Vec<Column>,
         lines: Arc<[usize]>,
     ) -> Result<Self, InvalidInput> {
+        let switch = |formula| {
+            Ok(Arc::new(Self::of(
+                layout.clone(),
+                formula,
+                Vec::new(),
+                lines.clone(),
+            )?) as _)
+        };
+        let switches = formulas
+            .switches
+            .into_iter()
+            .map(switch)
+            .collect::<Result<_, InvalidInput>>()?;
+        Ok(Self {
+            sides: Some(formulas.sides),
+            switches,
+            ..Self::of(layout, formulas.residual, shift_sigmas, lines)?
+        })
+    }
+
+    fn of(
+        layout: Arc<Layout>,
+        formula: Sloped,
+        shift_sigmas: Vec<Column>,
+        lines: Arc<[usize]>,
+    ) -> Result<Self, InvalidInput> {
         let (mut starts, mut columns) = (vec![0], Vec::new());
         for row in 0..lines.len() {
             columns.extend(layout.variables_of(row));
             starts.push(columns.len());
         }
-        for shift in layout.parameter_count()..layout.variable_count() {
+        for shift in (layout.parameter_count()..).take(shift_sigmas.len() * lines.len()) {
             columns.push(shift);
             starts.push(columns.len());
         }
         let pattern = SparseMatrix::from_pattern(layout.variable_count(), starts, columns)?;
         Ok(Self {
             layout,
-            formulas,
+            formula,
+            sides: None,
+            switches: Vec::new(),
             shift_sigmas,
             lines,
             pattern,
@@ -82,9 +113,9 @@ impl GlobalMap {
 
     /// The observed and the fitted values.
     pub fn sides(&self, x: &[f64]) -> [Vec<f64>; 2] {
-        self.formulas.sides.each_ref().map(|side| {
+        [0, 1].map(|side| {
             let mut values = vec![0.0; self.lines.len()];
-            self.write(side, x, &mut values);
+            (self.sides.iter()).for_each(|sides| self.write(&sides[side], x, &mut values));
             values
         })
     }
@@ -113,7 +144,7 @@ impl GlobalMap {
             );
             values.resize(rows.len() * (1 + width), 0.0);
             if !self
-                .formulas
+                .formula
                 .slopes
                 .write_limits(&local, region, stretch, &mut values)
             {
@@ -151,7 +182,7 @@ impl SmoothMap for GlobalMap {
     }
 
     fn value(&self, x: &[f64], out: &mut [f64]) -> Result<(), Refusal> {
-        self.write(&self.formulas.residual, x, out);
+        self.write(&self.formula.value, x, out);
         let shifts = x[self.layout.parameter_count()..].iter().zip(self.sigmas());
         (out[self.lines.len()..].iter_mut().zip(shifts))
             .for_each(|(out, (shift, sigma))| *out = shift / sigma);
@@ -182,6 +213,10 @@ impl SmoothMap for GlobalMap {
         self.entries(x, region, matrix.values_mut())?;
         *out = Jacobian::Dense(matrix.to_dense());
         Ok(())
+    }
+
+    fn switches(&self) -> Vec<Arc<dyn SmoothMap>> {
+        self.switches.clone()
     }
 
     fn output_name(&self, index: usize) -> Option<String> {

@@ -25,8 +25,14 @@ pub struct Binding {
 /// An equation that can be evaluated on any stretch of its rows.
 pub struct Stretches {
     pub sides: [Values; 2],
-    pub residual: Values,
-    /// The residual, and its slope in each variable.
+    pub residual: Sloped,
+    /// The formulas whose signs choose among its smooth pieces.
+    pub switches: Vec<Sloped>,
+}
+
+pub struct Sloped {
+    pub value: Values,
+    /// The value, and its slope in each variable.
     pub slopes: Values,
 }
 

@@ -3,7 +3,7 @@
 use super::equation::{
     Basis, Binding, Data, Equation, Map, as_formula, label, parse, uncertainties,
 };
-use super::{Expression, Model, Stretches, indices, names};
+use super::{Expression, Model, Sloped, Stretches, indices, names};
 use crate::parameters::Parameters;
 use crate::{Error, Table};
 use proxlin::SmoothMap;
@@ -243,10 +243,20 @@ impl Equation for Compiled {
         ) = (self.compiler_for(order.iter().copied()), &self.parts);
         let residual = if of_means { right } else { residual };
         let variables: Vec<usize> = (0..self.residuals.inputs()).collect();
+        let (sides, switches) = (
+            [compiler.values(left, &[])?, compiler.values(right, &[])?],
+            compiler.switches_of(std::slice::from_ref(residual)),
+        );
+        let mut sloped = |formula: &Formula| -> Result<Sloped, Error> {
+            Ok(Sloped {
+                value: compiler.values(formula, &[])?,
+                slopes: compiler.values(formula, &variables)?,
+            })
+        };
         Ok(Stretches {
-            sides: [compiler.values(left, &[])?, compiler.values(right, &[])?],
-            residual: compiler.values(residual, &[])?,
-            slopes: compiler.values(residual, &variables)?,
+            sides,
+            residual: sloped(residual)?,
+            switches: switches.iter().map(sloped).collect::<Result<_, _>>()?,
         })
     }
 

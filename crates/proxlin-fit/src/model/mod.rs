@@ -8,7 +8,7 @@ pub(crate) mod indices;
 mod names;
 
 pub(crate) use equation::{
-    Basis, Binding, Column, Data, Equation, Map, Rows, Stretches, copy_column, evaluate,
+    Basis, Binding, Column, Data, Equation, Map, Rows, Sloped, Stretches, copy_column, evaluate,
     for_each_row,
 };
 pub(crate) use expression::{Expression, Term};

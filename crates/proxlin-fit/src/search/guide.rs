@@ -187,12 +187,14 @@ impl Walk<'_, '_> {
     fn anchor(&mut self, term: usize, most_open: u32, waves: &[Vec<Waves>]) {
         use Unary::{Acos, Asin, Atan, Cos, Cosh, Erf, Erfc, Erfcx, Exp, Sin, Sinh, Tan, Tanh};
         match self.guide.terms[term] {
-            Term::Binary(operation @ (Binary::Add | Binary::Subtract), a, b)
-                if self.is_open(a) != self.is_open(b) =>
-            {
+            Term::Binary(
+                operation @ (Binary::Add | Binary::Subtract | Binary::Min | Binary::Max),
+                a,
+                b,
+            ) if self.is_open(a) != self.is_open(b) => {
                 let (open, known) = if self.is_open(a) { (a, b) } else { (b, a) };
                 if (self.guide.traits[open].nonlinear & self.open).count_ones() <= most_open {
-                    self.balance(term, open, known, operation == Binary::Subtract);
+                    self.balance(term, open, known, operation != Binary::Add);
                 }
             }
             Term::Binary(Binary::Faddeeva { .. }, place, damping) => {

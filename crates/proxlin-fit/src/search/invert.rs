@@ -57,6 +57,7 @@ impl Walk<'_, '_> {
             Unary::Power(k) => {
                 target.map(|value| value.abs().powf(f64::from(k).recip()).copysign(value))
             }
+            Unary::Abs => Target::Size(value),
             Unary::Sqrt => Target::Exactly(value * value),
             Unary::Exp => Target::Exactly(value.abs().ln()),
             Unary::Log => Target::Exactly(self.signed(target).exp()),
@@ -103,6 +104,7 @@ impl Walk<'_, '_> {
             (Binary::Add, _) => target.map(|value| value - known),
             (Binary::Subtract, true) => target.map(|value| value + known),
             (Binary::Subtract, false) => target.map(|value| known - value),
+            (Binary::Min | Binary::Max, _) => target,
             (Binary::Multiply, _) => target.map(|value| value / known),
             (Binary::Divide, true) => target.map(|value| value * known),
             (Binary::Divide, false) => target.map(|value| known / value),

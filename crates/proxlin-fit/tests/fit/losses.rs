@@ -94,7 +94,9 @@ fn a_histogram_with_empty_bins_and_tails_that_underflow() {
 #[test]
 fn robust_losses_have_their_values_and_take_delta_from_the_noise() {
     let mut data = columns((0.0, 8.0, 120), 0.05, |x| 5.0 * (-0.6 * x).exp() + 1.0);
-    (0..120).step_by(8).for_each(|row| data[1].1[row] += 3.0);
+    (0..120)
+        .step_by(8)
+        .for_each(|row| data[1].1[row] += if row % 16 == 0 { 3.0 } else { -2.0 });
     let data = Table::from_columns(data).unwrap();
     type Case = (fn(Option<f64>) -> Loss, f64, fn(f64) -> f64);
     let losses: [Case; 4] = [

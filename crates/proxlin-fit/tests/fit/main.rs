@@ -5,6 +5,7 @@ mod inference;
 mod losses;
 mod output;
 mod search;
+mod switches;
 mod warnings;
 
 use proxlin_fit::{Fit, Model, Table, WarningCode};
