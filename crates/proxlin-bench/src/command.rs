@@ -62,7 +62,7 @@ pub(crate) struct Bench {
     #[arg(long)]
     pub scale: bool,
     /// In place of the test sets, measure fits with no start, warnings and intervals; with --peers,
-    /// beside SciPy. Its sets are nist, synthetic, outliers, warnings and coverage.
+    /// beside SciPy. Its sets are nist, synthetic, outliers, warnings and coverage, and on request size.
     #[arg(long)]
     pub fits: bool,
     /// The seed of --fits; another gives fresh fits.

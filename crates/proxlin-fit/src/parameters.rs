@@ -19,26 +19,26 @@ fn family(name: &str) -> Option<&str> {
 }
 
 impl Declarations {
-    /// The names that have a value, each once and without labels.
-    pub fn names(&self) -> Vec<String> {
+    /// The names that have a value, each once, and without the labels of those that are `grouped`.
+    pub fn names(&self, is_grouped: impl Fn(&str) -> bool) -> Vec<String> {
         let mut seen = std::collections::HashSet::new();
-        let names = self
-            .starts
-            .iter()
-            .chain(&self.fixed)
-            .map(|(name, _)| family(name).unwrap_or(name));
+        let names = self.starts.iter().chain(&self.fixed).map(|(name, _)| {
+            family(name)
+                .filter(|family| is_grouped(family))
+                .unwrap_or(name)
+        });
         names
             .filter(|name| seen.insert(*name))
             .map(str::to_owned)
             .collect()
     }
 
-    /// What is said of whole families, and of no single label.
-    pub fn pooled(&self) -> Self {
+    /// What is said of these names, and of no single label.
+    pub fn about(&self, names: &[String]) -> Self {
         let mut pooled = self.clone();
-        pooled.starts.retain(|(name, _)| family(name).is_none());
-        pooled.fixed.retain(|(name, _)| family(name).is_none());
-        pooled.bounds.retain(|(name, ..)| family(name).is_none());
+        pooled.starts.retain(|(name, _)| names.contains(name));
+        pooled.fixed.retain(|(name, _)| names.contains(name));
+        pooled.bounds.retain(|(name, ..)| names.contains(name));
         pooled
     }
 
@@ -71,11 +71,19 @@ pub(crate) struct Parameters {
 impl Parameters {
     pub fn new(names: Vec<String>, declared: &Declarations) -> Result<Self, Error> {
         let mut positions: HashMap<String, Range<usize>> = HashMap::new();
-        for (j, name) in names.iter().enumerate() {
-            for name in family(name).into_iter().chain([name.as_str()]) {
-                positions.entry(name.to_owned()).or_insert(j..j).end = j + 1;
-            }
+        for (j, family) in names
+            .iter()
+            .enumerate()
+            .filter_map(|(j, name)| Some((j, family(name)?)))
+        {
+            positions.entry(family.to_owned()).or_insert(j..j).end = j + 1;
         }
+        positions.extend(
+            names
+                .iter()
+                .enumerate()
+                .map(|(j, name)| (name.clone(), j..j + 1)),
+        );
         let mut parameters = Self {
             start: vec![None; names.len()],
             lower: vec![f64::NEG_INFINITY; names.len()],

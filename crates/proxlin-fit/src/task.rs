@@ -53,7 +53,7 @@ impl Task {
         }
         let (layout, names) = Layout::new(&binding);
         let parameters = Parameters::new(names, &model.declared)?;
-        let mut declared = model.declared.pooled();
+        let mut declared = model.declared.about(&local);
         declared.fixed.extend(
             local[layout.parameters.len()..]
                 .iter()

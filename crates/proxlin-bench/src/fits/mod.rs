@@ -2,6 +2,7 @@
 
 mod coverage;
 mod nist;
+mod size;
 mod starts;
 mod synthetic;
 
@@ -25,6 +26,9 @@ pub(crate) fn run(options: &Bench, out: &mut dyn Write) -> Result<()> {
     search(options, &questions, out)?;
     if passes(&options.set, "warnings") {
         warnings(&questions, out)?;
+    }
+    if options.set.iter().any(|set| set == "size") {
+        writeln!(out, "{}", size::table(options.shrink.get(), options.seed)?)?;
     }
     if passes(&options.set, "coverage") {
         let fits = COVERAGE_FITS.div_ceil(options.shrink.get());

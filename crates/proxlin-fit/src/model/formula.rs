@@ -51,9 +51,15 @@ pub(super) fn bind(text: &str, model: &Model, table: &Table) -> Result<Binding, 
     let table = &(groupings.iter()).try_fold(table.clone(), |table, grouping| {
         indices::labelled(&table, "model", grouping.column)
     })?;
+    let is_grouped = |name: &str| {
+        groupings
+            .iter()
+            .flat_map(|grouping| &grouping.parameters)
+            .any(|grouped| grouped == name)
+    };
     let mut names = names::parameters(
         [&observed, &explained],
-        model.declared.names(),
+        model.declared.names(is_grouped),
         &groupings,
         table,
     )?;

@@ -269,7 +269,10 @@ impl Model {
     /// The rows to fit, with their columns named as the model means them, and any rows left out.
     pub(crate) fn rows_of(&self, table: &Table) -> Result<(Table, Option<Table>), Error> {
         let (texts, declared) = match &self.statement {
-            Statement::Formula(text) => (text.split(['~', '=']).collect(), self.declared.names()),
+            Statement::Formula(text) => (
+                text.split(['~', '=']).collect(),
+                self.declared.names(|_| false),
+            ),
             Statement::Function(function) => (vec![function.observed.as_str()], Vec::new()),
         };
         let names = texts.into_iter().flat_map(names_in).map(|name| name.text);

@@ -2,8 +2,10 @@
 
 mod axis;
 mod curve;
+mod heading;
 mod marks;
 mod picture;
+mod ranges;
 mod svg;
 mod words;
 

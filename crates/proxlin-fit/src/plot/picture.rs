@@ -1,31 +1,27 @@
 //! A fit as an SVG picture: data and curve above, residuals below.
 
-use super::axis::{Axis, extent};
+use super::axis::Axis;
 use super::marks::{EXACT_POINTS, Panel};
 use super::svg::Svg;
 use super::words::{width, wrap};
-use crate::report::text::shorten;
 use crate::{Interval, Prediction};
 use std::ops::Range;
 
 pub const WIDTH: f64 = 760.0;
 pub const HEIGHT: f64 = 520.0;
 /// The pixel rows of each panel's bottom and top.
-const DATA_ROWS: (f64, f64) = (345.0, 58.0);
+pub const DATA_ROWS: (f64, f64) = (345.0, 58.0);
 const RESIDUAL_ROWS: (f64, f64) = (472.0, 360.0);
-/// The size of the text, that of the title, and how much wider bold letters are.
-const TEXT: f64 = 12.0;
-const TITLE: (f64, f64) = (15.0, 1.12);
-/// The most lines of the title, and of the values under it.
-const MOST_LINES: usize = 3;
+/// The size of the text.
+pub const TEXT: f64 = 12.0;
 
 /// Apart also for the colour-blind, and from the colour of outliers.
-const COLOURS: [&str; 8] = [
+pub const COLOURS: [&str; 8] = [
     "#0072b2", "#009e73", "#cc79a7", "#e6b000", "#56b4e9", "#332288", "#882255", "#6b6b00",
 ];
-const OUTLIER: &str = "#d55e00";
-const LEFT_OUT: &str = "#b4b4b4";
-const CURVE: &str = "#111";
+pub const OUTLIER: &str = "#d55e00";
+pub const LEFT_OUT: &str = "#b4b4b4";
+pub const CURVE: &str = "#111";
 const CONFIDENCE: &str = "#c9c9c9";
 const PREDICTION: &str = "#e9f0f5";
 const MIDDLE: &str = "text-anchor=\"middle\"";
@@ -61,8 +57,6 @@ pub struct Series {
     pub curve: Vec<(f64, Prediction)>,
 }
 
-/// The place of an entry of the legend, its label, its colour, and its stroke's length and thickness.
-type Entry = (f64, String, &'static str, [f64; 2]);
 type Band = fn(&Prediction) -> Option<Interval>;
 
 impl Picture {
@@ -140,57 +134,7 @@ impl Picture {
         svg.finish()
     }
 
-    /// A page with the title, the values and the legend on it. It grows upwards to hold them.
-    fn page(&self, x: &Axis) -> Svg {
-        let room = WIDTH - x.start;
-        let title = wrap(&self.title, " + ", TITLE.0 * TITLE.1, room, MOST_LINES);
-        let values = wrap(&self.subtitle, ", ", TEXT, room, MOST_LINES);
-        let (spacings, legend) = ((TITLE.0 + 5.0, TEXT + 5.0), self.legend(room));
-        let mut row = DATA_ROWS.1
-            - 12.0
-            - spacings.0 * title.len() as f64
-            - spacings.1 * (values.len() + legend.len()) as f64;
-        let mut svg = Svg::new(WIDTH, (row - 6.0, HEIGHT), &self.title);
-        for line in title {
-            row += spacings.0;
-            svg.text(
-                (x.start, row - 2.0),
-                "font-size=\"15\" font-weight=\"bold\"",
-                &line,
-            );
-        }
-        for line in values {
-            row += spacings.1;
-            svg.text((x.start, row), "", &line);
-        }
-        for line in legend {
-            row += spacings.1;
-            for (left, label, colour, [length, thickness]) in line {
-                let left = x.start + left;
-                svg.stroke(
-                    &format!("M{:.1} {}h{length}", left + 0.5 * thickness, row - 2.0),
-                    colour,
-                    thickness,
-                );
-                svg.text((left + length + thickness + 5.0, row + 2.0), "", &label);
-            }
-        }
-        svg
-    }
-
-    /// The fitted rows, and those left out as far as they leave the others a third of the width.
-    fn range(&self) -> Option<(f64, f64)> {
-        let fitted = extent(self.x.iter().copied());
-        let axis = Axis::new(fitted, 0.0, 1.0, self.logarithmic_x);
-        let near = self
-            .left_out
-            .iter()
-            .map(|&(x, _)| x)
-            .filter(|&x| (-1.0..=2.0).contains(&axis.share(x)));
-        extent(near.chain(fitted.into_iter().flat_map(<[f64; 2]>::from)))
-    }
-
-    fn curve_points(&self) -> impl Iterator<Item = &Prediction> {
+    pub fn curve_points(&self) -> impl Iterator<Item = &Prediction> {
         self.series
             .iter()
             .flat_map(|series| &series.curve)
@@ -199,7 +143,7 @@ impl Picture {
 
     /// The bands that are drawn, the wider first, with their colours and names. Those of groups
     /// would hide each other.
-    fn bands(&self) -> impl Iterator<Item = (Band, &'static str, &'static str)> {
+    pub fn bands(&self) -> impl Iterator<Item = (Band, &'static str, &'static str)> {
         let bands: [(Band, _, _, usize); 2] = [
             (|at| at.prediction, PREDICTION, "prediction", 1),
             (|at| at.confidence, CONFIDENCE, "confidence", COLOURS.len()),
@@ -213,57 +157,7 @@ impl Picture {
             .map(|(band, colour, name, _)| (band, colour, name))
     }
 
-    /// The curve, and as much of its bands as leaves the data most of the height.
-    fn heights(&self) -> impl Iterator<Item = f64> {
-        let inliers = self.points(&self.y, false).map(|(_, y)| y);
-        let (low, high) = extent(inliers).unwrap_or_default();
-        let ends = self
-            .bands()
-            .take(1)
-            .flat_map(|(band, ..)| self.curve_points().filter_map(band).flatten());
-        let shown = ends.map(move |end| {
-            end.max(low - 0.25 * (high - low))
-                .min(high + 0.25 * (high - low))
-        });
-        let (first, last) = self.range().unwrap_or_default();
-        let left_out = self
-            .left_out
-            .iter()
-            .filter(move |(x, _)| (first..=last).contains(x));
-        self.curve_points()
-            .map(|at| at.value)
-            .chain(shown)
-            .chain(left_out.map(|&(_, y)| y))
-    }
-
-    /// Shows everything, unless outliers or a pole would flatten the rest into a line.
-    fn vertical_axis(
-        &self,
-        values: &[f64],
-        curve: impl Iterator<Item = f64>,
-        rows: (f64, f64),
-    ) -> Axis {
-        let outliers = self.points(values, true).filter(|_| self.shows_all);
-        let range = extent(self.points(values, false).chain(outliers).map(|(_, y)| y)).and_then(
-            |(low, high)| {
-                let reach = if high > low {
-                    3.0 * (high - low)
-                } else {
-                    f64::INFINITY
-                };
-                extent(
-                    values
-                        .iter()
-                        .copied()
-                        .chain(curve)
-                        .filter(|y| (low - reach..=high + reach).contains(y)),
-                )
-            },
-        );
-        Axis::new(range, rows.0, rows.1, false)
-    }
-
-    fn points<'s>(
+    pub fn points<'s>(
         &'s self,
         values: &'s [f64],
         outliers: bool,
@@ -300,49 +194,6 @@ impl Picture {
             size,
         );
         svg.fill(&panel.arrows(self.points(values, true)), OUTLIER);
-    }
-
-    /// The lines of the legend.
-    fn legend(&self, room: f64) -> Vec<Vec<Entry>> {
-        const DOT: [f64; 2] = [0.01, 6.0];
-        let mut entries = match &self.series[..] {
-            [_] => vec![
-                ("data".to_owned(), COLOURS[0], DOT),
-                ("fit".to_owned(), CURVE, [14.0, 1.6]),
-            ],
-            all if all.len() <= COLOURS.len() => all
-                .iter()
-                .zip(COLOURS)
-                .map(|(series, colour)| (shorten(&series.label, 24), colour, DOT))
-                .collect(),
-            all => vec![(
-                format!("{} groups, in repeating colours", all.len()),
-                COLOURS[0],
-                DOT,
-            )],
-        };
-        entries.extend(
-            self.outliers
-                .contains(&true)
-                .then(|| ("likely outlier".to_owned(), OUTLIER, DOT)),
-        );
-        entries.extend((!self.left_out.is_empty()).then(|| ("left out".to_owned(), LEFT_OUT, DOT)));
-        entries.extend(
-            self.bands()
-                .map(|(_, colour, name)| (format!("{} {name}", self.level), colour, [8.0, 10.0])),
-        );
-        let (mut lines, mut left) = (Vec::<Vec<_>>::new(), f64::INFINITY);
-        for (label, colour, stroke) in entries {
-            let needed = stroke[0] + stroke[1] + 5.0 + width(&label, TEXT) + 14.0;
-            if left + needed > room {
-                lines.push(Vec::new());
-                left = 0.0;
-            }
-            let line = lines.len() - 1;
-            lines[line].push((left, label, colour, stroke));
-            left += needed;
-        }
-        lines
     }
 }
 

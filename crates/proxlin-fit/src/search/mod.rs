@@ -7,6 +7,7 @@
 
 mod chance;
 mod draft;
+mod effort;
 mod explore;
 mod guide;
 mod invert;
@@ -22,6 +23,7 @@ use crate::task::Task;
 use crate::watch::{Watch, flow, in_parallel};
 use crate::{Error, Event};
 use chance::Chance;
+use effort::Effort;
 use explore::Explorer;
 use guide::Guide;
 use projection::{Projection, Split};
@@ -39,47 +41,6 @@ const FINALISTS: usize = 5;
 const FINAL_STEPS: usize = 150;
 /// An exact fit leaves residuals of about this share of the data.
 const EXACT: f64 = 1e-13;
-
-/// How hard a search tries on one sample.
-#[derive(Clone, Copy)]
-pub struct Effort {
-    trials: usize,
-    /// The rounds in a row with no gain that end it.
-    patience: usize,
-    most_rounds: usize,
-    /// The rows times the frequencies of a periodogram.
-    periodogram: usize,
-}
-
-impl Effort {
-    /// The small fixed budget of the check on a local fit.
-    const QUICK: Self = Self {
-        trials: 6,
-        patience: 2,
-        most_rounds: 2,
-        periodogram: 1 << 20,
-    };
-
-    /// Each parameter that is drawn adds basins, and blind draws hit fewer of them.
-    fn full(drawn: usize, is_guided: bool) -> Self {
-        let patience = (2 + drawn / 2).min(8);
-        Self {
-            trials: if is_guided { 24 } else { 64 },
-            patience,
-            most_rounds: 5 * patience,
-            periodogram: 1 << 25,
-        }
-    }
-
-    /// For a sample on which good fits are already known.
-    fn follow_up(self) -> Self {
-        Self {
-            trials: self.trials / 2,
-            patience: 1 + self.patience / 4,
-            ..self
-        }
-    }
-}
 
 pub struct Search<'a> {
     task: &'a Task,
@@ -154,15 +115,10 @@ impl<'a> Search<'a> {
         let second = second.transpose()?;
         let largest = second.as_ref().unwrap_or(&self.first);
         let problem = &largest.problem;
-        let mut effort = Effort::full(self.drawn.len(), self.first.equation.expression().is_some());
-        if self.drawn.is_empty() {
-            effort.most_rounds = 0;
-        }
-        let mut found = self.solve(
-            problem,
-            std::slice::from_ref(&self.origin),
-            self.is_started(),
-        );
+        let full = Effort::full(self.drawn.len(), self.first.equation.expression().is_some());
+        let mut effort = full;
+        let given: Option<Vec<f64>> = self.task.parameters.start.iter().copied().collect();
+        let mut found = self.solve(problem, given.as_slice());
         for sample in std::iter::once(&self.first).chain(&second) {
             let basis = sample
                 .equation
@@ -179,11 +135,9 @@ impl<'a> Search<'a> {
                     FINALISTS,
                     &mut chance,
                 );
-                found.extend(self.solve(problem, &starts, true));
+                found.extend(self.solve(problem, &starts));
                 keep_best(&mut found);
-                effort = Effort::full(self.drawn.len(), explorer.guide.is_some())
-                    .follow_up()
-                    .within(effort);
+                effort = full.follow_up();
             }
         }
         if !self.task.is_regularized() {
@@ -212,7 +166,7 @@ impl<'a> Search<'a> {
             1,
             &mut Chance::new(self.seed),
         );
-        let best = self.solve(&sample.problem, &starts, true).pop();
+        let best = self.solve(&sample.problem, &starts).pop();
         Ok(best.map(|best| match self.task.is_regularized() {
             true => best.x,
             false => explorer.tidy(best.x),
@@ -228,13 +182,14 @@ impl<'a> Search<'a> {
             .err()
             .map(|cause| format!("\nFor example, {cause}"));
         format!(
-            "the search found no values at which the model is defined on every row{}",
+            "the search {} values at which the model is defined on every row{}",
+            if self.stops() {
+                "was cut short before it found"
+            } else {
+                "found no"
+            },
             example.unwrap_or_default()
         )
-    }
-
-    fn is_started(&self) -> bool {
-        self.task.parameters.start.iter().all(Option::is_some)
     }
 
     fn explorer<'e>(
@@ -260,9 +215,8 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn solve(&self, problem: &Problem<'_>, starts: &[Vec<f64>], wanted: bool) -> Vec<Solution> {
+    fn solve(&self, problem: &Problem<'_>, starts: &[Vec<f64>]) -> Vec<Solution> {
         let solver = Solver::new().settings(Settings::default().max_iterations(FINAL_STEPS));
-        let starts = if wanted { starts } else { &[] };
         let solutions = in_parallel(starts, |start| {
             let solve =
                 |start: &[f64]| solver.solve_observed(problem, start, |_, _| flow(self.stops()));
@@ -274,15 +228,6 @@ impl<'a> Search<'a> {
             })
         });
         solutions.into_iter().flatten().collect()
-    }
-}
-
-impl Effort {
-    fn within(self, earlier: Self) -> Self {
-        Self {
-            most_rounds: self.most_rounds.min(earlier.most_rounds),
-            ..self
-        }
     }
 }
 

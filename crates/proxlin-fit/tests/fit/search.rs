@@ -182,6 +182,11 @@ fn mistakes_do_not_become_parameters() {
         let message = refusal(Model::formula(formula));
         assert!(message.contains(cause), "{formula}: {message}");
     }
+    assert!(
+        started("y ~ `a[1]`*time", &[("a[1]", 1.0)])
+            .fit(&data)
+            .is_ok()
+    );
     assert!(refusal(started("y ~ kk*time", &[("k", 1.0)])).contains("did you mean `k`"));
     assert!(
         started("y ~ x1 + tmie", &[("tmie", 1.0)])

@@ -1,18 +1,13 @@
 //! From a problem and its solution to the statistics.
 
-use super::sandwich::Sandwich;
-use super::sparse::NormalMatrix;
+use super::factor::Factor;
 use super::support::{self, RowLosses};
-use super::{
-    Design, Estimator, Spread, Statistics, StatisticsError, Ties, Uncertainty, blocks, bootstrap,
-};
-use crate::{DenseMatrix, InvalidInput, Jacobian, Linearization, Problem, Solver, SparseMatrix};
+use super::{Estimator, Spread, Statistics, StatisticsError, Ties, Uncertainty, bootstrap};
+use crate::{DenseMatrix, InvalidInput, Linearization, Problem, Solver};
 use std::fmt;
 
 /// The most variables whose covariances are kept: their number is the square of this.
 const MOST_VARIABLES: usize = 2_000;
-/// Up to this many variables the dense factorization is quick, and it keeps more digits.
-const ALWAYS_DENSE: usize = 100;
 
 /// An estimator with its options.
 ///
@@ -58,11 +53,6 @@ pub(super) struct Evidence<'a> {
     pub further: Vec<usize>,
     /// The step between readings if their residuals tie, and else zero.
     pub step: f64,
-}
-
-enum Factor<'a> {
-    Dense(Design),
-    Sparse(&'a SparseMatrix, Box<NormalMatrix<'a>>),
 }
 
 impl<'a> Estimation<'a> {
@@ -148,7 +138,7 @@ impl<'a> Estimation<'a> {
             losses,
             free,
         };
-        let mut factor = self.factor(&evidence)?;
+        let mut factor = Factor::new(&evidence, self.variables.is_some())?;
         let (rank, identified, plain) = factor.invert(&evidence);
         let degrees_of_freedom = evidence.losses.counted().saturating_sub(rank);
         let mut estimator = self.estimator;
@@ -214,76 +204,6 @@ impl<'a> Estimation<'a> {
             )),
         }
     }
-
-    fn factor<'e>(&self, evidence: &'e Evidence<'_>) -> Result<Factor<'e>, StatisticsError> {
-        let Evidence {
-            model,
-            losses,
-            free,
-            ..
-        } = evidence;
-        match &model.jacobian {
-            Jacobian::Sparse(matrix)
-                if self.variables.is_some()
-                    && (free.len() > ALWAYS_DENSE || !evidence.further.is_empty()) =>
-            {
-                let weights = (0..matrix.rows()).map(|row| losses.weight(row).powi(2));
-                let normal = NormalMatrix::new(matrix, weights.collect(), free)?;
-                Ok(Factor::Sparse(matrix, Box::new(normal)))
-            }
-            jacobian => {
-                let accuracy = evidence.problem.map().jacobian_accuracy();
-                Design::new(jacobian, losses, free, accuracy).map(Factor::Dense)
-            }
-        }
-    }
-}
-
-impl Factor<'_> {
-    /// The rank, which of the wanted variables are identified, and their part of (JᵀJ)⁻¹.
-    fn invert(&mut self, evidence: &Evidence<'_>) -> (usize, Vec<bool>, Spread) {
-        match self {
-            Self::Dense(design) => (
-                design.rank(),
-                evidence.places().map(|k| design.identifies(k)).collect(),
-                evidence.wanted_rows(&design.whitening()),
-            ),
-            Self::Sparse(_, normal) => {
-                let (identified, inverse) = normal.inverse(&evidence.wanted, None);
-                (normal.rank(), identified, Spread::Covariance(inverse))
-            }
-        }
-    }
-
-    /// The diagonal of (JᵀJ)⁻¹ for the further variables, where they are identified.
-    fn further(&mut self, evidence: &Evidence<'_>) -> Result<Vec<Option<f64>>, StatisticsError> {
-        let Evidence {
-            free,
-            wanted,
-            further,
-            ..
-        } = evidence;
-        match self {
-            _ if further.is_empty() => Ok(Vec::new()),
-            Self::Dense(_) => Err(StatisticsError::Unsupported("groups and a dense Jacobian")),
-            Self::Sparse(matrix, normal) => {
-                let others: Vec<usize> = free
-                    .iter()
-                    .copied()
-                    .filter(|j| wanted.binary_search(j).is_err())
-                    .collect();
-                blocks::variances(normal, matrix, wanted, &others)
-            }
-        }
-    }
-
-    fn sandwich(&self, evidence: &Evidence<'_>) -> Result<Spread, StatisticsError> {
-        let sandwich = Sandwich::new(evidence);
-        match self {
-            Self::Dense(design) => Ok(evidence.wanted_rows(&sandwich.root(design, evidence)?)),
-            Self::Sparse(matrix, _) => sandwich.sparse(matrix, evidence).map(Spread::Covariance),
-        }
-    }
 }
 
 impl Evidence<'_> {
@@ -293,11 +213,11 @@ impl Evidence<'_> {
     }
 
     /// Where each wanted variable is among the free ones.
-    fn places(&self) -> impl Iterator<Item = usize> {
+    pub fn places(&self) -> impl Iterator<Item = usize> {
         (self.wanted.iter()).map(|&j| self.free.partition_point(|&other| other < j))
     }
 
-    fn wanted_rows(&self, root: &DenseMatrix) -> Spread {
+    pub fn wanted_rows(&self, root: &DenseMatrix) -> Spread {
         let places: Vec<usize> = self.places().collect();
         let entry = |k: usize, c: usize| root.column(c)[places[k]];
         Spread::Root(DenseMatrix::from_fn(places.len(), root.columns(), entry))

@@ -17,6 +17,7 @@ mod blocks;
 mod bootstrap;
 mod design;
 mod estimation;
+mod factor;
 mod kinds;
 mod sandwich;
 mod sparse;
