@@ -6,7 +6,7 @@ use crate::model::copy_column;
 use crate::report::text::enumerated;
 use proxlin::form::Plq;
 use proxlin::statistics::{Design, RowLosses};
-use proxlin::{Linearization, Status};
+use proxlin::{Linearization, Stall, Status};
 use proxlin_core::kernels::{axpy, norm2};
 
 /// A parameter has no effect if doubling it would change the residuals by less than this share.
@@ -18,9 +18,13 @@ const PROPORTION: f64 = 3.0;
 /// The objective has levelled out if it rises by less than this, and holds a parameter if it rises
 /// by more than that. Both are in units of the objective per spare row, like χ².
 const RISES: (f64, f64) = (0.01, 1.0);
-/// The steps by which a suspect is moved out, and those by which it is brought back in.
+/// Very far out, the model's rounding errors can fit the noise and take this share off the objective.
+const BY_ROUNDING: f64 = 0.5;
+/// The steps by which a suspect is moved out, and the first by which it is brought back in.
 const OUTWARDS: [f64; 2] = [2.0, 5.0];
-const INWARDS: [f64; 8] = [0.5, 0.2, 0.1, 0.01, 0.01, 1e-3, 1e-3, 1e-3];
+const INWARDS: [f64; 4] = [0.5, 0.2, 0.1, 0.01];
+/// The further steps inwards, and the size at which they end. A search can end very far out.
+const FAR_INWARDS: (f64, f64) = (1e-4, 1e-60);
 /// The most parameters that are tested by refits.
 const MOST_SUSPECTS: usize = 3;
 
@@ -170,11 +174,18 @@ impl<'a> Inspection<'a> {
             })
             .collect();
         suspects.sort_by(|&a, &b| self.effect(active[b]).total_cmp(&self.effect(active[a])));
-        let running = suspects.into_iter().take(MOST_SUSPECTS).find_map(|k| {
-            let mut slopes = vec![0.0; self.lengths.len()];
-            (active.iter().zip(design.valley(k))).for_each(|(&j, slope)| slopes[j] = slope);
-            self.runs_off(active[k], slopes, spare)
-        })?;
+        // No refit can start from a point that the solver found to be out of its range.
+        let is_out_of_range =
+            self.subject.solution.stall == Some(Stall::Runaway) && !suspects.is_empty();
+        let unheld = is_out_of_range.then(|| suspects.iter().map(|&k| active[k]).collect());
+        let tested = || {
+            suspects.iter().take(MOST_SUSPECTS).find_map(|&k| {
+                let mut slopes = vec![0.0; self.lengths.len()];
+                (active.iter().zip(design.valley(k))).for_each(|(&j, slope)| slopes[j] = slope);
+                self.runs_off(active[k], slopes, spare)
+            })
+        };
+        let running = unheld.or_else(tested)?;
         let (verb, object) = if running.len() == 1 {
             ("runs", "it")
         } else {
@@ -197,8 +208,8 @@ impl<'a> Inspection<'a> {
         let x = &self.model.point;
         let here = self.refitter.follow(x, &slopes, j, x[j])?;
         let unit = here.objective.abs() / spare;
-        let path = |factors: &'static [f64]| {
-            factors.iter().scan(
+        let path = |factors: Vec<f64>| {
+            factors.into_iter().scan(
                 (here.clone(), slopes.clone()),
                 move |(point, slopes), factor| {
                     let next = self
@@ -210,14 +221,35 @@ impl<'a> Inspection<'a> {
                 },
             )
         };
-        let is_level = |point: &Point| point.objective <= here.objective + RISES.0 * unit;
-        let far = path(&OUTWARDS)
-            .take_while(is_level)
-            .nth(OUTWARDS.len() - 1)?;
-        path(&INWARDS).find(|point| point.objective > here.objective + RISES.1 * unit)?;
+        let is_within = |point: &Point, rise: f64| point.objective <= here.objective + rise * unit;
+        let outer = path(OUTWARDS.to_vec())
+            .take_while(|point| is_within(point, RISES.0))
+            .nth(OUTWARDS.len() - 1);
+        let further = (FAR_INWARDS.1 / x[j].abs())
+            .max(f64::MIN_POSITIVE)
+            .log(FAR_INWARDS.0)
+            .max(2.0) as usize;
+        let mut inwards = path(
+            INWARDS
+                .into_iter()
+                .chain(std::iter::repeat_n(FAR_INWARDS.0, further))
+                .collect(),
+        );
+        let (far, near) = match outer {
+            Some(outer) => (outer, here.clone()),
+            // Further out may be nothing but rounding. Then the level stretch lies behind.
+            None => (
+                here.clone(),
+                inwards
+                    .by_ref()
+                    .take_while(|point| is_within(point, BY_ROUNDING * spare))
+                    .nth(INWARDS.len() - 1)?,
+            ),
+        };
+        inwards.find(|point| point.objective > near.objective + RISES.1 * unit)?;
         Some(
             (0..x.len())
-                .filter(|&i| far.x[i].abs() > PROPORTION * here.x[i].abs())
+                .filter(|&i| far.x[i].abs() > PROPORTION * near.x[i].abs())
                 .collect(),
         )
     }

@@ -110,6 +110,16 @@ fn robust_losses_have_their_values_and_take_delta_from_the_noise() {
         }),
     ];
     const DECAY: &str = "y ~ a*exp(-k*x) + b";
+    let clean = Model::formula(DECAY)
+        .rows_where("abs(y - 5*exp(-0.6*x) - 1) < 1")
+        .fit(&data)
+        .unwrap();
+    let good_rows: Vec<(&str, f64)> = clean
+        .names()
+        .iter()
+        .map(String::as_str)
+        .zip(clean.values().iter().copied())
+        .collect();
     for (loss, efficient, value) in losses {
         for model in [
             Model::formula(DECAY),
@@ -122,7 +132,7 @@ fn robust_losses_have_their_values_and_take_delta_from_the_noise() {
                     (Status::Converged, vec![]),
                     "{fit}"
                 );
-                assert_values(&fit, &[("a", 5.0), ("k", 0.6), ("b", 1.0)], 0.04);
+                assert_values(&fit, &good_rows, 0.02);
                 let (Loss::Huber(Some(delta))
                 | Loss::SoftL1(Some(delta))
                 | Loss::Cauchy(Some(delta))

@@ -154,6 +154,25 @@ fn parameters_that_run_off_are_named() {
 }
 
 #[test]
+fn a_search_that_ends_very_far_out_says_so() {
+    let convex = table((1.0, 10.0, 30), 0.1, |x| 1.0 + 2.0 * x + 0.01 * x * x);
+    let growing = table((1.0, 10.0, 30), 0.1, |x| (0.3 * x + 0.01 * x * x).exp());
+    for seed in 0..3 {
+        for (formula, data) in [
+            ("y ~ b + A*(1 - exp(-k*x))", &convex),
+            ("y ~ A/(1 + exp(-k*(x - m)))", &growing),
+        ] {
+            let fit = Model::formula(formula)
+                .bounds("k", 0.0, f64::INFINITY)
+                .seed(seed)
+                .fit(data)
+                .unwrap();
+            assert!(codes(&fit).contains(&Runaway), "{fit}");
+        }
+    }
+}
+
+#[test]
 fn rounded_readings_get_sound_errors_and_no_false_outliers() {
     let mut columns = crate::columns((0.0, 1.0, 80), 0.55, |_| 20.2);
     columns[1].1.iter_mut().for_each(|y| *y = y.round());
