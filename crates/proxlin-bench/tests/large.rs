@@ -1,8 +1,11 @@
 //! Large sparse convex problems with planted answers must end `converged`, at those answers.
 
-use proxlin::convex::{Bounds, Huber, L1, Norm2, Squared, Sum};
-use proxlin::{FnMap, LinearOperator, Method, Problem, Solver, SparseMatrix, Status};
+use proxlin::convex::{Bounds, Huber, L1, Norm2, Quantile, Squared, Sum};
+use proxlin::{
+    ConvexFunction, FnMap, LinearOperator, Method, Problem, Settings, Solver, SparseMatrix, Status,
+};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
+use std::sync::Arc;
 
 const VARIABLES: usize = 360;
 const LINKS: [usize; 3] = [1, 7, 40];
@@ -151,17 +154,103 @@ fn robust_losses_with_a_huge_outlier() {
     }
 }
 
+fn pairs(rows: usize) -> Sum {
+    (0..rows)
+        .step_by(2)
+        .fold(Sum::new(), |sum, row| sum.on(row..row + 2, Norm2))
+}
+
 #[test]
 fn block_norms() {
     for (frame, method) in FRAMES.into_iter().zip(Method::all().cycle()) {
         // Two exact blocks outweigh one that is off.
         let planted = Planted::new(frame, &[0.0, 0.0, 0.0, 0.0, 3.0, -1.0]);
-        let blocks = (0..planted.targets.len()).step_by(2);
-        let loss = blocks.fold(Sum::new(), |sum, row| sum.on(row..row + 2, Norm2));
+        let loss = pairs(planted.targets.len());
         planted.assert_solved(
             &Problem::new(planted.map(), loss),
             method,
             &format!("{frame:?}"),
         );
+    }
+}
+
+#[test]
+fn a_correction_under_block_norms_takes_no_factorization() {
+    use proxlin::backend::{Accuracy, Step, Subproblem, TrustBall};
+    let planted = Planted::new(FRAMES[0], &[1.0, 0.0, 0.0, -2.0]);
+    let model = Problem::new(planted.map(), pairs(planted.targets.len()))
+        .linearize(&planted.start)
+        .unwrap();
+    let mut subproblem = Subproblem::from_model(
+        &model,
+        TrustBall::new(proxlin::Norm::Two, 1e4, &planted.units),
+    );
+    let mut backend = proxlin::BackendChoice::Structured.create().unwrap();
+    subproblem.accuracy = Accuracy::new(backend.preferred_fraction(&subproblem), 0.0);
+    subproblem.jacobian_revision = Some(1);
+    let mut step = Step::zero(&subproblem);
+    backend.solve(&subproblem, &mut step).unwrap();
+
+    // A shift within the range of J is undone exactly.
+    let (first, mut shifted) = (step.direction.clone(), model.residuals.clone());
+    (0..shifted.len()).for_each(|i| shifted[i] += planted.matrix.row_dot(i, &[0.1; VARIABLES]));
+    subproblem.residuals = &shifted;
+    backend.solve(&subproblem, &mut step).unwrap();
+    assert_eq!(step.iterations, 0);
+    assert!((first.iter().zip(&step.direction)).all(|(old, new)| (old - new - 0.1).abs() < 1e-3));
+}
+
+/// Each state is read three times and pulled towards the next, and every 31st reading is wild.
+#[test]
+fn the_size_of_many_outliers_changes_nothing() {
+    const READINGS: usize = 3 * VARIABLES;
+    let links =
+        (1..VARIABLES).flat_map(|j| [(READINGS + j - 1, j - 1, -0.4), (READINGS + j - 1, j, 0.4)]);
+    let (entries, rows) = (
+        (0..READINGS).map(|i| (i, i / 3, 1.0)).chain(links),
+        READINGS + VARIABLES - 1,
+    );
+    let matrix = &SparseMatrix::from_triplets(rows, VARIABLES, entries).unwrap();
+    let losses: [Arc<dyn ConvexFunction>; 3] = [
+        Arc::new(L1),
+        Arc::new(Huber::new(0.05).unwrap()),
+        Arc::new(Quantile::new(0.3).unwrap()),
+    ];
+    for loss in losses {
+        let problem = |wild: f64| {
+            let reading = move |i: usize| match i {
+                READINGS.. => 0.0,
+                _ if i % 31 == 7 => wild,
+                _ => 3.0 + (0.01 * i as f64).sin() + 0.1 * ((i * i) as f64).sin(),
+            };
+            let map = FnMap::new(VARIABLES, rows, move |x, c| {
+                (0..rows).for_each(|i| c[i] = matrix.row_dot(i, x) - reading(i))
+            });
+            Problem::new(
+                map.with_sparse_jacobian(matrix.clone(), |_, _| ()),
+                loss.clone(),
+            )
+        };
+        // In a box, the interior-point method gives the reference.
+        let (moderate, in_box) = (
+            problem(1e3),
+            Settings::default().norm(proxlin::Norm::Infinity),
+        );
+        let best = Solver::new()
+            .settings(in_box)
+            .solve(&moderate, &[1.0; VARIABLES])
+            .unwrap()
+            .objective;
+        for wild in [1e3, 1e9, 9.9e37, 1e300] {
+            let solution = Solver::new()
+                .solve(&problem(wild), &[1.0; VARIABLES])
+                .unwrap();
+            let excess = moderate.objective(&solution.x).unwrap() / best - 1.0;
+            assert!(
+                solution.status == Status::Converged && excess < 1e-8,
+                "{wild:e}: {}, {excess:e}",
+                solution.status
+            );
+        }
     }
 }

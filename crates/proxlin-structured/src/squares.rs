@@ -6,10 +6,8 @@ use crate::vector::{assign, inner, refill};
 use proxlin_core::form::{Atom, Form, Plq};
 use proxlin_core::kernels::{all_finite, for_each_chunk, norm2};
 use proxlin_core::{DenseMatrix, LinearOperator};
-use proxlin_linalg::{Cholesky, Gram, triangularize};
+use proxlin_linalg::{Cholesky, Gram, Shifted, solve_secular, triangularize};
 use proxlin_subproblem::{Step, Subproblem};
-
-const MOST_DAMPINGS: usize = 60;
 
 /// Whether every term of the loss is a sum of parabolas.
 pub fn is_least_squares(loss: &Form) -> bool {
@@ -249,26 +247,15 @@ impl Damped {
         slack: f64,
         solve: fn(&mut Self, f64) -> Option<f64>,
     ) -> Option<usize> {
-        let (mut damping, mut most) = (least, norm2(&self.gradient).max(least));
-        for iteration in 1..=MOST_DAMPINGS {
-            let ratio = solve(self, damping)?;
+        let greatest = norm2(&self.gradient).max(least);
+        let iterations = solve_secular((least, greatest), slack, |damping| {
+            let rate = solve(self, damping)?.powi(2);
             let length = norm2(&self.point);
-            // Newton's iterates rise to the root from below, so only rounding ends inside.
-            if length <= 1.0 + slack || damping >= most {
-                self.point.iter_mut().for_each(|u| *u /= length.max(1.0));
-                return Some(iteration);
-            }
-            let next = damping + (length - 1.0) / ratio / ratio;
-            if next == damping {
-                most = damping;
-            }
-            damping = if next.is_finite() && next > 0.0 {
-                next.min(most)
-            } else {
-                (1e-6 * most).max((damping * most).sqrt())
-            };
-        }
-        None
+            Some(Shifted { length, rate })
+        })?;
+        let length = norm2(&self.point).max(1.0);
+        self.point.iter_mut().for_each(|u| *u /= length);
+        Some(iterations)
     }
 
     fn solve_normal(&mut self, damping: f64) -> Option<f64> {
