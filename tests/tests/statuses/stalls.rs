@@ -83,3 +83,36 @@ fn other_statuses_have_no_cause() {
         .unwrap();
     assert_eq!((solution.status, solution.stall), (Status::Converged, None));
 }
+
+/// A synthetic blind deconvolution, with more unknowns than readings and no signs to spare.
+#[test]
+fn a_degenerate_exact_fit_ends_soon() {
+    let (length, width) = (24, 6);
+    let reading = |i: usize| (4e4 * (-((i as f64 - 13.3) / 3.1).powi(2)).exp()).round() / 1e4;
+    let variables = (0..length).map(|j| format!("s{j} = {{ start = 0, lower = 0 }}\n"));
+    let kernel = (0..width).map(|k| {
+        format!(
+            "w{k} = {{ start = {}, lower = 0, upper = 3 }}\n",
+            0.02 + (k * (width - 1 - k)) as f64 / 5.0
+        )
+    });
+    let row = |i: usize| {
+        let products: Vec<_> = (0..width.min(i + 1))
+            .map(|k| format!("w{k}*s{}", i - k))
+            .collect();
+        format!("'{} - {}',", products.join(" + "), reading(i))
+    };
+    let text = format!(
+        "[variables]\n{}[[term]]\nloss = 'squared'\nexpr = [{}]",
+        variables.chain(kernel).collect::<String>(),
+        (0..length).map(row).collect::<String>()
+    );
+    let file = proxlin_expr::ProblemFile::parse(&text).unwrap();
+    for method in Method::all() {
+        let solution = method.solve(file.problem(), file.start()).unwrap();
+        assert!(
+            solution.iterations <= 200 && solution.objective < 1e-8,
+            "{method}: {solution:?}"
+        );
+    }
+}

@@ -5,6 +5,9 @@ use proxlin_core::Region;
 use proxlin_core::kernels::{all_finite, for_each_chunk, zeros};
 use proxlin_subproblem::Step;
 
+/// The share of a variable that the errors of a solve leave, where the step should remove all of it.
+const CANCELLED: f64 = 8.0 * UNIT;
+
 pub(crate) struct Trial {
     pub x: Vec<f64>,
     pub c: Vec<f64>,
@@ -33,6 +36,14 @@ impl Iterate<'_> {
         let trial = &mut self.trial;
         (trial.step.iter_mut().zip(&step.direction)).for_each(|(step, d)| *step = t * d);
         self.regularizer.advance(&self.x, &trial.step, &mut trial.x);
+        // A variable that a step cancels to its last digits is zero, or it would never get there.
+        for (to, from) in trial.x.iter_mut().zip(&self.x) {
+            *to = if to.abs() <= CANCELLED * from.abs() {
+                0.0
+            } else {
+                *to
+            };
+        }
         if self.regularizer.change(&self.x, &trial.step) == f64::INFINITY {
             trial.x.fill(f64::NAN);
         }

@@ -96,10 +96,11 @@ pub(super) trait LineSearch {
 }
 
 fn ray<'a, 'p>(run: &'a mut Run<'p>, tried: f64) -> Ray<'a, 'p> {
-    let longest = if run.is_plain() {
-        f64::INFINITY
-    } else {
-        LONGEST_DOUBLING
+    let longest = match (run.is_plain(), run.is_constrained()) {
+        (true, _) => f64::INFINITY,
+        // Past t = 1 the step overshoots the constraints that it restores.
+        (false, true) => 1.0,
+        (false, false) => LONGEST_DOUBLING,
     };
     let (iterate, step, noise) = run.line();
     Ray {

@@ -13,6 +13,8 @@ const CROWDED_LANDING: f64 = 100.0;
 /// This share of the tolerated share is the rounding of how a large constraint was written down,
 /// and passes whatever it is as a number.
 const SLIGHT: f64 = 1e-3;
+/// Steps cannot be much shorter than this, so a violation on that scale is no conflict.
+const LEAST_ROOM: f64 = 1e-130;
 /// A step that leaves less than this share of the violation is mending it.
 const MENDING: f64 = 0.5;
 
@@ -110,11 +112,10 @@ impl Penalty {
                 .into_iter()
                 .filter(|&distance| distance > 0.0)
                 .fold(*room, f64::min);
-            *room = if nearest.is_finite() {
-                nearest.min(iterate.scale[j])
-            } else {
-                0.0
-            };
+            let known = Some(nearest).filter(|nearest| nearest.is_finite());
+            *room = known
+                .map_or(0.0, |nearest| nearest.min(iterate.scale[j]))
+                .max(LEAST_ROOM);
         }
         room
     }

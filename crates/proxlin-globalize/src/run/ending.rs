@@ -48,7 +48,7 @@ impl Run<'_> {
                     return Ok(true);
                 }
                 Action::Challenge => {
-                    evidence.challenge = self.challenge(evidence.is_feasible)?;
+                    evidence.challenge = self.challenge(&evidence)?;
                     if evidence.challenge.is_some() {
                         continue;
                     }
@@ -75,8 +75,8 @@ impl Run<'_> {
     }
 
     /// Moves to a better point, or else says how the claim has fared.
-    fn challenge(&mut self, is_feasible: bool) -> Result<Option<Challenge>, Status> {
-        let may_jump = !self.is_plain();
+    fn challenge(&mut self, evidence: &Evidence) -> Result<Option<Challenge>, Status> {
+        let (may_jump, is_feasible) = (!self.is_plain(), evidence.is_feasible);
 
         let Self {
             iterate,
@@ -89,7 +89,11 @@ impl Run<'_> {
         termination
             .proof
             .prove(iterate, direction, None, penalty, is_feasible);
-        let levels = termination.proof.levels(iterate, penalty, is_feasible);
+        let mut levels = termination.proof.levels(iterate, penalty, is_feasible);
+        if !(evidence.is_stationary || evidence.was_certified) {
+            // With no claim at stake, a jump must beat creeping, or it would only prolong that.
+            levels.raise_to(termination.progress.creep.pace());
+        }
         let Some(certificate) = termination.proof.certificate(iterate) else {
             return Ok(Some(Challenge::Failed));
         };

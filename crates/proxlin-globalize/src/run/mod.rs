@@ -84,6 +84,10 @@ impl<'p> Run<'p> {
         !self.settings.corrections
     }
 
+    pub fn is_constrained(&self) -> bool {
+        !self.penalty.is_empty()
+    }
+
     pub fn radius(&self) -> f64 {
         self.direction.limit.radius
     }

@@ -52,6 +52,11 @@ impl Creep {
         self.from.clone_from(&iterate.x);
     }
 
+    /// What the last stretch gained, while the run is held to be creeping.
+    pub fn pace(&self) -> f64 {
+        self.verdict.map_or(0.0, |_| self.last_gain)
+    }
+
     /// Whether the last stretch crept, and yet gained more than `level`.
     pub fn has_gained(&self, level: f64) -> bool {
         self.has_crept && self.last_gain > level

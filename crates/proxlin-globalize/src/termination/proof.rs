@@ -35,6 +35,13 @@ pub(crate) struct Levels {
     pub step_tolerance: f64,
 }
 
+impl Levels {
+    pub fn raise_to(&mut self, gain: f64) {
+        self.threshold = self.threshold.max(gain);
+        self.worthwhile = self.worthwhile.max(gain);
+    }
+}
+
 pub(crate) struct Proof<'p> {
     settings: &'p Settings,
     /// The version of the iterate that the rest is about.
