@@ -4,7 +4,7 @@
 
 use super::slopes::acting_lengths;
 use super::{CLEAR, Finding, Refutation};
-use crate::iterate::{OUT_OF_RANGE, UNIT};
+use crate::iterate::{OUT_OF_RANGE, UNIT, row_reach};
 use crate::termination::Certificate;
 use proxlin_core::SymmetricMatrix;
 use proxlin_subproblem::{Accuracy, Norm, Step};
@@ -166,9 +166,17 @@ impl Refutation<'_, '_> {
         let loss = iterate
             .loss
             .change(settled.unwrap_or(&iterate.c), &iterate.trial.image);
+        let gain = -loss - iterate.regularizer.change(&iterate.x, &moved);
+        if is_affine || gain <= 0.0 {
+            return (gain, is_affine);
+        }
+        // A gain that is measured, and not taken from the model, must outlast the rounding there.
+        let mut errors = row_reach(&iterate.jacobian, &iterate.trial.x);
+        (errors.iter_mut().zip(&iterate.trial.c))
+            .for_each(|(error, c)| *error = (UNIT * *error).copysign(*c));
         (
-            -loss - iterate.regularizer.change(&iterate.x, &moved),
-            is_affine,
+            gain - iterate.loss.change(&iterate.trial.c, &errors).abs(),
+            false,
         )
     }
 }

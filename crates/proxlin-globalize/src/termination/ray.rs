@@ -144,12 +144,9 @@ fn falls_without_end(
         .stated_loss
         .directional_derivative(&iterate.c, &rates)
         + iterate.regularizer.directional_derivative(&iterate.x, ray);
-    if !(slope < 0.0)
-        || penalty
-            .rows
-            .clone()
-            .any(|i| !is_level(i) && penalty.is_closed(i, rates[i]))
-    {
+    let mut constraints = penalty.rows.clone();
+    let is_open = constraints.all(|i| is_level(i) || !penalty.is_closed(i, rates[i]));
+    if !(slope < 0.0 && is_open) {
         return false;
     }
     // Far out, the rounding of an H that is flat along the ray outweighs any slope.
