@@ -1,6 +1,9 @@
 use crate::mirror::Mirrored;
 use crate::statistics::{Estimator, Statistics, StatisticsError};
-use crate::{ConvexFunction, Error, FnMap, InvalidInput, Problem, Solution, Solver};
+use crate::{
+    ConvexFunction, Error, FnMap, InvalidInput, Jacobian, Problem, Refusal, Region, SmoothMap,
+    Solution, Solver,
+};
 use std::sync::Arc;
 
 /// The result of [`curve_fit`].
@@ -53,11 +56,15 @@ pub fn curve_fit<'a, Input: Copy + Sync>(
     let (model, loss) = (Arc::new(model), Arc::new(loss));
     let excess_of_model = |sign: f64| {
         let model = Arc::clone(&model);
-        FnMap::new(start.len(), inputs.len(), move |parameters, residuals| {
-            for ((residual, &input), observed) in residuals.iter_mut().zip(inputs).zip(observed) {
-                *residual = sign * (model(input, parameters) - observed);
-            }
-        })
+        let curve = FnMap::new(start.len(), inputs.len(), move |parameters, values| {
+            (values.iter_mut().zip(inputs))
+                .for_each(|(value, &input)| *value = sign * model(input, parameters));
+        });
+        Excess {
+            curve,
+            observed,
+            sign,
+        }
     };
     // Some backends that take a loss cannot take its mirror image, so it is solved as given.
     let solution = Solver::new().solve(
@@ -66,4 +73,48 @@ pub fn curve_fit<'a, Input: Copy + Sync>(
     )?;
     let problem = Problem::new(excess_of_model(1.0), Mirrored(loss));
     Ok(CurveFit { problem, solution })
+}
+
+/// `sign` times the model less the data.
+///
+/// Only the curve is differenced, since a huge outlier would round its row's change away.
+struct Excess<'a> {
+    /// `sign` times the model.
+    curve: FnMap<'a>,
+    observed: &'a [f64],
+    sign: f64,
+}
+
+impl SmoothMap for Excess<'_> {
+    fn inputs(&self) -> usize {
+        self.curve.inputs()
+    }
+
+    fn outputs(&self) -> usize {
+        self.curve.outputs()
+    }
+
+    fn value(&self, x: &[f64], out: &mut [f64]) -> Result<(), Refusal> {
+        self.curve.value(x, out)?;
+        (out.iter_mut().zip(self.observed))
+            .for_each(|(out, observed)| *out -= self.sign * observed);
+        Ok(())
+    }
+
+    fn jacobian(&self, x: &[f64], out: &mut Jacobian) -> Result<(), Refusal> {
+        self.curve.jacobian(x, out)
+    }
+
+    fn jacobian_within(
+        &self,
+        x: &[f64],
+        region: Region<'_>,
+        out: &mut Jacobian,
+    ) -> Result<(), Refusal> {
+        self.curve.jacobian_within(x, region, out)
+    }
+
+    fn jacobian_accuracy(&self) -> f64 {
+        self.curve.jacobian_accuracy()
+    }
 }

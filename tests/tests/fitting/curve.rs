@@ -4,6 +4,7 @@ use proxlin::convex::Sum;
 use proxlin::prelude::*;
 use proxlin::statistics::{Estimator, Statistics};
 use proxlin::{CurveFit, InvalidInput};
+use std::sync::Arc;
 
 const DATA: [f64; 5] = [1.0, 2.0, 3.0, 4.0, 20.0];
 
@@ -89,5 +90,40 @@ fn a_quantile_has_its_own_standard_error() {
             (error / (4.0 / 2001_f64).sqrt() - 1.0).abs() < 0.2,
             "{error}"
         );
+    }
+}
+
+#[test]
+fn the_size_of_an_outlier_does_not_matter() {
+    let t: Vec<f64> = (0..21).map(|i| 0.25 * f64::from(i)).collect();
+    let losses: [Arc<dyn ConvexFunction>; 3] = [
+        Arc::new(L1),
+        Arc::new(Huber::new(0.02).unwrap()),
+        Arc::new(Quantile::new(0.7).unwrap()),
+    ];
+    for loss in losses {
+        let [moderate, others @ ..] = [1e3, 1e9, 1e37, 1e300].map(|outlier| {
+            let mut y: Vec<f64> = t
+                .iter()
+                .map(|t| 5.0 * (-0.7 * t).exp() + 0.05 * (9.0 * t).sin())
+                .collect();
+            y[6] = outlier;
+            let fit = curve_fit(
+                |t: f64, p| p[0] * (-p[1] * t).exp(),
+                &t,
+                &y,
+                &[1.0, 1.0],
+                Arc::clone(&loss),
+            );
+            fit.unwrap().solution
+        });
+        assert!((moderate.x[1] - 0.7).abs() < 0.03);
+        for other in others {
+            let is_same = (0..2).all(|j| (other.x[j] / moderate.x[j] - 1.0).abs() < 1e-6);
+            assert!(
+                other.status == Status::Converged && is_same,
+                "{other} is not {moderate}"
+            );
+        }
     }
 }
