@@ -2,6 +2,7 @@
 
 mod clock;
 mod direction;
+mod display;
 mod error;
 mod iterate;
 mod methods;
