@@ -10,6 +10,23 @@ const TINY: usize = 12;
 /// Up to this order plain loops beat the blocked routine's set-up.
 const SMALL: usize = 24;
 
+/// Calls a method with the order as a constant where it is so small that loops over it cost more
+/// than their arithmetic.
+macro_rules! unrolled {
+    ($this:ident.$method:ident($($argument:expr),*)) => {
+        match $this.order {
+            2 => $this.$method(2, $($argument),*),
+            3 => $this.$method(3, $($argument),*),
+            4 => $this.$method(4, $($argument),*),
+            5 => $this.$method(5, $($argument),*),
+            6 => $this.$method(6, $($argument),*),
+            7 => $this.$method(7, $($argument),*),
+            8 => $this.$method(8, $($argument),*),
+            order => $this.$method(order, $($argument),*),
+        }
+    };
+}
+
 /// A = L·Lᵀ for a dense positive definite matrix.
 #[derive(Clone, Debug, Default)]
 pub struct Cholesky {
@@ -38,8 +55,9 @@ impl Cholesky {
         self.lower.extend_from_slice(&matrix[..order * order]);
         (0..order).for_each(|j| self.lower[j * order + j] += shift(j));
         self.inverses.clear();
+        self.inverses.resize(order, 0.0);
         if order <= SMALL {
-            return self.factor_small();
+            return unrolled!(self.factor_small());
         }
         let matrix = MatMut::from_column_major_slice_mut(&mut self.lower, order, order);
         let stack = self.workspace.stack(cholesky_in_place_scratch::<f64>(
@@ -55,6 +73,7 @@ impl Cholesky {
             Default::default(),
         )
         .map_err(|_| Breakdown::Pivot)?;
+        self.inverses.clear();
         self.inverses.extend(
             self.lower
                 .iter()
@@ -64,20 +83,21 @@ impl Cholesky {
         Ok(())
     }
 
-    fn factor_small(&mut self) -> Result<(), Breakdown> {
-        let n = self.order;
+    #[inline(always)]
+    fn factor_small(&mut self, n: usize) -> Result<(), Breakdown> {
+        let lower = &mut self.lower[..n * n];
         for j in 0..n {
-            let (done, rest) = self.lower.split_at_mut(j * n);
+            let (done, rest) = lower.split_at_mut(j * n);
             let column = &mut rest[j..n];
-            for earlier in done.chunks_exact(n) {
-                add(-earlier[j], &earlier[j..], column);
+            for k in 0..j {
+                add(-done[k * n + j], &done[k * n..][j..n], column);
             }
             if !(column[0] > 0.0 && column[0].is_finite()) {
                 return Err(Breakdown::Pivot);
             }
             let inverse = 1.0 / column[0].sqrt();
             column.iter_mut().for_each(|entry| *entry *= inverse);
-            self.inverses.push(inverse);
+            self.inverses[j] = inverse;
         }
         Ok(())
     }
@@ -95,14 +115,19 @@ impl Cholesky {
 
     /// Overwrites `x` with L⁻¹·x.
     pub fn solve_lower(&self, x: &mut [f64]) {
-        let n = self.order;
+        unrolled!(self.substitute_forward(x));
+    }
+
+    #[inline(always)]
+    fn substitute_forward(&self, n: usize, x: &mut [f64]) {
+        let (lower, inverses, x) = (&self.lower[..n * n], &self.inverses[..n], &mut x[..n]);
         vectorized_if(
             n > TINY,
             #[inline(always)]
             || {
-                for (j, inverse) in self.inverses.iter().enumerate() {
+                for (j, inverse) in inverses.iter().enumerate() {
                     x[j] *= inverse;
-                    add(-x[j], &self.lower[j * n..][j + 1..n], &mut x[j + 1..]);
+                    add(-x[j], &lower[j * n..][j + 1..n], &mut x[j + 1..]);
                 }
             },
         );
@@ -110,13 +135,18 @@ impl Cholesky {
 
     /// Overwrites `x` with L⁻ᵀ·x.
     pub fn solve_upper(&self, x: &mut [f64]) {
-        let n = self.order;
+        unrolled!(self.substitute_backward(x));
+    }
+
+    #[inline(always)]
+    fn substitute_backward(&self, n: usize, x: &mut [f64]) {
+        let (lower, inverses, x) = (&self.lower[..n * n], &self.inverses[..n], &mut x[..n]);
         vectorized_if(
             n > TINY,
             #[inline(always)]
             || {
-                for (j, inverse) in self.inverses.iter().enumerate().rev() {
-                    let (column, known) = (&self.lower[j * n..][j + 1..n], &x[j + 1..]);
+                for (j, inverse) in inverses.iter().enumerate().rev() {
+                    let (column, known) = (&lower[j * n..][j + 1..n], &x[j + 1..]);
                     let product = if n > TINY {
                         inner(column, known)
                     } else {

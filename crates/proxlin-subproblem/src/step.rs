@@ -4,7 +4,7 @@ use proxlin_core::kernels::zeros;
 /// The answer to a subproblem.
 ///
 /// At an exact answer, Jᵀy + H·d + ∂g(x + d) + (the ball's normal cone) contains zero.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Step {
     /// d, in the units of x.
@@ -30,6 +30,40 @@ pub struct Step {
     pub(crate) gradient: Vec<f64>,
 }
 
+/// By hand, so that `clone_from` reuses the vectors: corrections copy a step at each iteration.
+impl Clone for Step {
+    fn clone(&self) -> Self {
+        let mut copy = Self::default();
+        copy.clone_from(self);
+        copy
+    }
+
+    fn clone_from(&mut self, source: &Self) {
+        let Self {
+            direction,
+            multipliers,
+            coupled_multipliers,
+            image,
+            delta,
+            model_value,
+            lower_bound,
+            iterations,
+            assessed,
+            scratch: _,
+            gradient,
+        } = source;
+        self.direction.clone_from(direction);
+        self.multipliers.clone_from(multipliers);
+        self.coupled_multipliers.clone_from(coupled_multipliers);
+        self.image.clone_from(image);
+        self.gradient.clone_from(gradient);
+        self.assessed.direction.clone_from(&assessed.direction);
+        (self.delta, self.model_value) = (*delta, *model_value);
+        (self.lower_bound, self.iterations) = (*lower_bound, *iterations);
+        self.assessed.marks = assessed.marks;
+    }
+}
+
 impl Step {
     /// The zero step, with the sizes that `subproblem` needs.
     pub fn zero(subproblem: &Subproblem<'_>) -> Self {
@@ -46,7 +80,7 @@ impl Step {
 }
 
 /// What the last assessment saw and found, which a backend cannot write to.
-#[derive(Clone, Debug, Default)]
+#[derive(Debug, Default)]
 pub(crate) struct Assessed {
     /// The addresses of the subproblem's data, and the bits of its radius and of the two values.
     pub marks: [u64; 10],

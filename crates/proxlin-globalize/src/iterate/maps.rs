@@ -194,15 +194,23 @@ impl<'p> Maps<'p> {
 
     /// The largest of those.
     pub fn jacobian_accuracy(&self) -> f64 {
-        max_abs(&self.column_errors())
+        if self.is_sampled() {
+            return max_abs(&self.column_errors());
+        }
+        let stated = self
+            .blocks
+            .iter()
+            .map(|block| block.map.jacobian_accuracy());
+        stated.fold(UNIT, f64::max)
+    }
+
+    fn is_sampled(&self) -> bool {
+        (self.blocks.iter()).any(|block| !block.sampling.errors().is_empty())
     }
 
     /// Makes finite differences search for their steps again. Returns whether any map uses them.
     pub fn forget_steps(&self) -> bool {
-        let is_sampled = self
-            .blocks
-            .iter()
-            .any(|block| !block.sampling.errors().is_empty());
+        let is_sampled = self.is_sampled();
         self.blocks.iter().for_each(|block| block.sampling.forget());
         is_sampled
     }

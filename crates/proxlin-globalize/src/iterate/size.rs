@@ -22,13 +22,14 @@ pub(crate) struct Size {
     pub typical: f64,
 }
 
+fn sample_stride(len: usize) -> usize {
+    len.div_ceil(SAMPLE).max(1)
+}
+
 /// The lower quartile of an even sample of the values; +∞ if there are none.
 pub(crate) fn lower_quartile(len: usize, value: impl Fn(usize) -> Option<f64>) -> f64 {
     let (mut sample, mut count) = ([0.0; SAMPLE], 0);
-    for value in (0..len)
-        .step_by(len.div_ceil(SAMPLE).max(1))
-        .filter_map(value)
-    {
+    for value in (0..len).step_by(sample_stride(len)).filter_map(value) {
         sample[count] = value;
         count += 1;
     }
@@ -67,7 +68,11 @@ impl Iterate<'_> {
         }
         self.size = Size::default();
         if !self.is_seeking_feasibility() {
-            let typical = rows.min(self.typical_rows());
+            let typical = if self.is_plainly_even(rows) {
+                rows
+            } else {
+                rows.min(self.typical_rows())
+            };
             let is_uneven = typical < rows;
             let movable = if is_uneven {
                 self.movable_size()
@@ -80,6 +85,26 @@ impl Iterate<'_> {
                 typical: (typical + norms).min(movable),
             };
         }
+    }
+
+    /// Whether [`Self::typical_rows`] is sure to be at least their `total`. For the usual single
+    /// loss, a count shows that at a fraction of the cost of finding the quartile.
+    fn is_plainly_even(&self, total: f64) -> bool {
+        let [
+            Term {
+                entries,
+                atom: Atom::Uniform(piece),
+                ..
+            },
+        ] = self.stated_loss.terms()
+        else {
+            return false;
+        };
+        let (rows, factor) = (entries.gather(&self.c), SPREAD * entries.len() as f64);
+        let sample = rows.iter().step_by(sample_stride(rows.len()));
+        let needed = sample.len() - sample.len() / 4;
+        let large = sample.filter(|&&c| factor * piece.value(c) >= total);
+        large.take(needed).count() == needed
     }
 
     /// The most that the rows under separable losses add up to, if none is an outlier.

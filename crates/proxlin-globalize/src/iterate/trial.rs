@@ -16,6 +16,8 @@ pub(crate) struct Trial {
     /// The change in c, right after a trial step that was defined.
     pub image: Vec<f64>,
     step: Vec<f64>,
+    /// Room for x and c while a rival is tried.
+    kept: [Vec<f64>; 2],
 }
 
 impl Trial {
@@ -26,6 +28,7 @@ impl Trial {
             change: f64::INFINITY,
             image: zeros(rows),
             step: vec![0.0; x.len()],
+            kept: Default::default(),
         }
     }
 }
@@ -70,13 +73,15 @@ impl Iterate<'_> {
     /// Makes x + d the trial point unless that is worse than the present one by `margin` or more.
     /// Returns whether it did.
     pub fn try_rival(&mut self, step: &Step, margin: f64) -> bool {
-        let (x, c, change) = (
-            self.trial.x.clone(),
-            self.trial.c.clone(),
-            self.trial.change,
-        );
+        let Trial { x, c, kept, .. } = &mut self.trial;
+        kept[0].clone_from(x);
+        kept[1].clone_from(c);
+        let change = self.trial.change;
         if self.try_step(step, 1.0) - margin >= change {
-            (self.trial.x, self.trial.c, self.trial.change) = (x, c, change);
+            let Trial { x, c, kept, .. } = &mut self.trial;
+            std::mem::swap(x, &mut kept[0]);
+            std::mem::swap(c, &mut kept[1]);
+            self.trial.change = change;
             return false;
         }
         true

@@ -8,6 +8,7 @@ use crate::penalty::Penalty;
 use proxlin_core::SymmetricMatrix;
 use proxlin_core::kernels::{all_finite, lane_sum};
 use proxlin_subproblem::{Norm, Step};
+use std::borrow::Cow;
 
 /// Δf(x; d) ≥ `slopes`·d − `gap`, plus the separable change of g.
 #[derive(Clone)]
@@ -36,19 +37,20 @@ impl Certificate {
         let slopes = slopes.to_vec();
         let reach = |y: &[f64]| column_reach(&iterate.jacobian, y, &iterate.scale);
         let (pulls, holds) = if penalty.is_empty() {
-            (reach(&step.multipliers), vec![0.0; slopes.len()])
+            (reach(&step.multipliers), Vec::new())
         } else {
             let (mut own, mut constraints) = (step.multipliers.clone(), step.multipliers.clone());
             own[penalty.rows.clone()].fill(0.0);
             constraints[..penalty.rows.start].fill(0.0);
             (reach(&own), reach(&constraints))
         };
-        let accuracies = iterate.maps.column_errors();
-        let errors = (0..slopes.len()).map(|j| accuracies[j] * (pulls[j] + holds[j]));
+        let mut errors = iterate.maps.column_errors();
+        for (j, error) in errors.iter_mut().enumerate() {
+            let whole = *error * (pulls[j] + holds.get(j).unwrap_or(&0.0));
+            *error = if whole.is_finite() { whole } else { 0.0 };
+        }
         Self {
-            errors: errors
-                .map(|error| if error.is_finite() { error } else { 0.0 })
-                .collect(),
+            errors,
             constraint_noise: penalty.priced_noise(iterate, &step.multipliers),
             gap,
             slopes,
@@ -114,10 +116,11 @@ impl Certificate {
         size: f64,
         hessian: Option<&SymmetricMatrix>,
     ) -> f64 {
-        let mut errors = self.errors.clone();
-        hessian.inspect(|hessian| {
-            hessian.for_each_entry(|i, j, entry| errors[i] += UNIT * (entry * iterate.x[j]).abs())
-        });
+        let mut errors = Cow::Borrowed(&self.errors[..]);
+        if let Some(hessian) = hessian {
+            let errors = errors.to_mut();
+            hessian.for_each_entry(|i, j, entry| errors[i] += UNIT * (entry * iterate.x[j]).abs());
+        }
         self.fall(
             iterate,
             |j| iterate.scale[j].min(size / self.pulls[j]),

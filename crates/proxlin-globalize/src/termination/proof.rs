@@ -132,7 +132,7 @@ impl<'p> Proof<'p> {
         } else {
             penalty.value(iterate)
         };
-        let hessian = direction.curvature.matrix();
+        let (hessian, known) = (direction.curvature.matrix(), self.best.take());
         // A certificate with the amount by which its bound is above the threshold.
         let rate = |certificate: Certificate| {
             let levels = self.levels_with(Some(&certificate), iterate, violation);
@@ -142,7 +142,7 @@ impl<'p> Proof<'p> {
             )
         };
         let better = |a: (f64, Certificate), b: (f64, Certificate)| if b.0 < a.0 { b } else { a };
-        let mut best = match self.best.clone().map(rate) {
+        let mut best = match known.map(rate) {
             Some(known) if known.0 <= 0.0 => known,
             known => known
                 .into_iter()

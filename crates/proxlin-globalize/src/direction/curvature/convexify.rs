@@ -26,6 +26,7 @@ pub(super) struct DensePart {
     cholesky: Cholesky,
     eigen: Eigen,
     sums: Vec<f64>,
+    scaled: Vec<f64>,
 }
 
 impl DensePart {
@@ -37,7 +38,8 @@ impl DensePart {
             block[0] = entry.max(0.0);
             return entry < 0.0;
         }
-        let mut scaled = block.to_vec();
+        let scaled = &mut self.scaled;
+        block[..].clone_into(scaled);
         scaled.chunks_mut(n).enumerate().for_each(|(j, column)| {
             column
                 .iter_mut()
@@ -50,7 +52,7 @@ impl DensePart {
         let sums = &self.sums;
         let mut suffices = |share: &f64| {
             self.cholesky
-                .factor_shifted(n, &scaled, &|j| {
+                .factor_shifted(n, scaled, &|j| {
                     if sums[j] > 0.0 { share * sums[j] } else { 1.0 }
                 })
                 .is_ok()
@@ -58,7 +60,7 @@ impl DensePart {
         if suffices(&SHIFTS[0]) {
             return false;
         }
-        if n > LARGEST_SPECTRUM || self.eigen.factor(n, &scaled).is_err() {
+        if n > LARGEST_SPECTRUM || self.eigen.factor(n, scaled).is_err() {
             let share = SHIFTS[1..].iter().copied().find(suffices).unwrap_or(1.0);
             (0..n).for_each(|j| block[j * n + j] += share * sums[j] / scale(j) / scale(j));
             return true;
@@ -88,11 +90,16 @@ impl Convexifier {
     /// Returns whether `matrix` is indefinite. If so, [`Self::result`] stands in for it.
     pub fn convexify(&mut self, matrix: &SymmetricMatrix, scale: &[f64]) -> bool {
         let SymmetricMatrix::Sparse(sparse) = matrix else {
-            return self.dense.convexify(
-                scale.len(),
-                self.result.insert(matrix.clone()).values_mut(),
-                |j| scale[j],
-            );
+            let result = match &mut self.result {
+                Some(room @ SymmetricMatrix::Dense(_)) if room.shape() == matrix.shape() => {
+                    room.values_mut().copy_from_slice(matrix.values());
+                    room
+                }
+                other => other.insert(matrix.clone()),
+            };
+            return self
+                .dense
+                .convexify(scale.len(), result.values_mut(), |j| scale[j]);
         };
         if !self
             .groups

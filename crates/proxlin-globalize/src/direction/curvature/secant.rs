@@ -87,9 +87,12 @@ impl Secant {
 
     pub fn write(&self, scale: &[f64], out: &mut SymmetricMatrix) -> bool {
         let n = scale.len();
-        *out = match &self.dense {
-            Some(matrix) => SymmetricMatrix::Dense(matrix.clone()),
-            None => {
+        match (&self.dense, &mut *out) {
+            (Some(matrix), SymmetricMatrix::Dense(room)) if room.rows() == n => {
+                room.values_mut().copy_from_slice(matrix.values())
+            }
+            (Some(matrix), _) => *out = SymmetricMatrix::Dense(matrix.clone()),
+            (None, _) => {
                 let diagonal = scale
                     .iter()
                     .enumerate()
@@ -97,9 +100,9 @@ impl Secant {
                 let Ok(matrix) = SparseMatrix::from_triplets(n, n, diagonal) else {
                     return false;
                 };
-                SymmetricMatrix::Sparse(matrix)
+                *out = SymmetricMatrix::Sparse(matrix);
             }
-        };
+        }
         all_finite(out.values())
     }
 }
