@@ -1,8 +1,9 @@
-use crate::cases::{Case, Function, Hidden, NORMS, Shape, losses};
+use crate::cases::{ByProx, Function, Hidden, NORMS, case, losses};
 use proxlin_core::convex::{Bounds, GroupL2, L1, Linf, Squared, Sum, Zero};
 use proxlin_core::form::Form;
 use proxlin_core::{ConvexFunction, DenseMatrix, Error, Jacobian, SparseMatrix};
 use proxlin_prox::Prox;
+use proxlin_subproblem::contract::random::{Case, Recipe, Shape};
 use proxlin_subproblem::{Accuracy, Backend, BackendError, Norm, Step};
 use std::sync::Arc;
 use std::time::Instant;
@@ -15,7 +16,7 @@ fn fit(shape: Shape, sizes: (usize, usize), loss: &Function) -> Case {
     Case {
         hessian: None,
         radius: 1.0,
-        ..Case::new(3, shape, sizes, loss, &shared(Zero))
+        ..case(3, Recipe::new(shape, sizes), loss, &shared(Zero))
     }
 }
 
@@ -36,7 +37,12 @@ fn every_kind(matrix: DenseMatrix) -> [Jacobian; 3] {
 /// ½‖x + d − target‖² + g(x + d) in a wide ball, whose answer is the proximal point of the target.
 fn denoising(target: &[f64], regularizer: &Function, jacobian: Jacobian, norm: Norm) -> Case {
     let n = target.len();
-    let case = Case::new(1, Shape::Dense, (n, n), &shared(Squared), regularizer);
+    let case = case(
+        1,
+        Recipe::new(Shape::Dense, (n, n)),
+        &shared(Squared),
+        regularizer,
+    );
     let residuals = case
         .point
         .iter()
@@ -88,14 +94,14 @@ fn zeros_and_bounds_are_exact() {
 #[test]
 fn an_unused_variable_stays_even_from_a_warm_start() {
     for (_, loss) in losses(260) {
-        let base = fit(Shape::Banded, (260, 130), &loss);
+        let base = fit(Shape::Banded(3), (260, 130), &loss);
         let mut matrix = base.jacobian.to_dense();
         matrix.column_mut(7).fill(0.0);
         for (jacobian, norm) in every_kind(matrix).into_iter().zip(NORMS) {
             let case = Case {
                 jacobian,
                 norm,
-                ..fit(Shape::Banded, (260, 130), &loss)
+                ..fit(Shape::Banded(3), (260, 130), &loss)
             };
             let accuracy = Accuracy::new(0.9, 0.0);
             let mut step = case.solve(accuracy);
@@ -145,7 +151,7 @@ fn the_step_follows_a_change_of_units() {
 fn a_dense_row_and_column_leave_a_sparse_problem_solvable() {
     let (m, n) = (900, 300);
     for loss in [shared(L1), shared(Linf), shared(Squared)] {
-        let mut case = fit(Shape::Banded, (m, n), &loss);
+        let mut case = fit(Shape::Banded(3), (m, n), &loss);
         let band = case.jacobian.to_dense();
         let entry = |i: usize, j: usize| {
             if i == 5 || j == 9 {
@@ -192,15 +198,15 @@ fn a_passed_deadline_returns_a_valid_step_at_once() {
 fn one_backend_serves_changing_subproblems() {
     let mut backend = Prox::default();
     let shapes = [
-        (Shape::Banded, 60),
-        (Shape::Banded, 60),
+        (Shape::Banded(3), 60),
+        (Shape::Banded(3), 60),
         (Shape::Operator, 9),
         (Shape::Operator, 9),
-        (Shape::Banded, 50),
+        (Shape::Banded(3), 50),
         (Shape::Dense, 4),
     ];
     for (seed, ((shape, n), (_, loss))) in (0..).zip(shapes.into_iter().zip(losses(100))) {
-        let case = Case::new(seed, shape, (100, n), &loss, &shared(L1));
+        let case = case(seed, Recipe::new(shape, (100, n)), &loss, &shared(L1));
         let mut subproblem = case.subproblem();
         subproblem.jacobian_revision = Some(seed);
         let mut step = Step::zero(&subproblem);

@@ -1,12 +1,11 @@
-//! Seeded subproblems.
+//! Every kind of function, on the shared random subproblems.
 
+use proxlin_core::Error;
 use proxlin_core::convex::*;
 use proxlin_core::form::Form;
-use proxlin_core::{DenseMatrix, Error, Jacobian, SparseMatrix, SymmetricMatrix};
 use proxlin_prox::Prox;
-use proxlin_subproblem::{Accuracy, Backend, Norm, Step, Subproblem, TrustBall};
-use rand::rngs::StdRng;
-use rand::{RngExt, SeedableRng};
+use proxlin_subproblem::contract::random::{Case, Recipe};
+use proxlin_subproblem::{Accuracy, Backend, Norm, Step};
 use std::sync::Arc;
 
 pub type Function = Arc<dyn ConvexFunction>;
@@ -37,6 +36,7 @@ pub fn losses(m: usize) -> Named {
         ("huber", Arc::new(Huber::new(0.1).unwrap())),
         ("quantile", Arc::new(Quantile::new(0.2).unwrap())),
         ("hinge", Arc::new(Hinge)),
+        ("huber of the norm", Arc::new(HuberNorm::new(2.0).unwrap())),
         (
             "blocks",
             Arc::new(
@@ -74,121 +74,44 @@ pub fn regularizers(n: usize) -> Named {
     ]
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Shape {
-    Dense,
-    /// Powers of the abscissa, with columns in very different units.
-    Polynomial,
-    /// Every other column repeats the one before.
-    Deficient,
-    Banded,
-    Operator,
+/// The shared random data with these functions. The seeds take the norms, H and the radii in turn.
+pub fn case(seed: u64, mut recipe: Recipe, loss: &Function, regularizer: &Function) -> Case {
+    (recipe.norm, recipe.curved) = (NORMS[seed as usize % 3], seed % 4 < 2);
+    let drawn = recipe.draw(seed).unwrap();
+    Case {
+        // Many lie near their kinks.
+        residuals: drawn.residuals.iter().map(|c| c.powi(3)).collect(),
+        point: vec![1.0 / recipe.columns as f64; recipe.columns],
+        loss: Form::of(loss, recipe.rows).unwrap(),
+        regularizer: Form::of(regularizer, recipe.columns).unwrap(),
+        radius: [1e-3, 1e-2, 0.1, 0.3, 1.0, 3.0, 10.0][seed as usize % 7],
+        ..drawn
+    }
 }
 
-pub struct Case {
-    pub point: Vec<f64>,
-    pub residuals: Vec<f64>,
-    pub jacobian: Jacobian,
-    pub loss: Form,
-    pub regularizer: Form,
-    pub hessian: Option<SymmetricMatrix>,
-    pub scale: Vec<f64>,
-    pub radius: f64,
-    pub norm: Norm,
+pub trait ByProx {
+    fn solve(&self, accuracy: Accuracy) -> Step;
+
+    fn resume(&self, accuracy: Accuracy, step: &mut Step);
+
+    /// The size of the terms of the objective.
+    fn size(&self) -> f64;
 }
 
-impl Case {
-    pub fn new(
-        seed: u64,
-        shape: Shape,
-        (m, n): (usize, usize),
-        loss: &Function,
-        regularizer: &Function,
-    ) -> Self {
-        let mut random = StdRng::seed_from_u64(seed);
-        let mut uniform = || random.random_range(-1.0..1.0_f64);
-        let spread = if shape == Shape::Polynomial { 4.0 } else { 0.3 };
-        let scale: Vec<f64> = (0..n).map(|_| 10_f64.powf(spread * uniform())).collect();
-        let band = |i: usize| (0..3).map(move |k| (i, (i * n / m + k) % n));
-        let mut dense = |m| DenseMatrix::from_fn(m, n, |_, _| uniform());
-        let jacobian = match shape {
-            Shape::Dense => Jacobian::Dense(dense(m)),
-            Shape::Operator => {
-                let scattered = (0..m)
-                    .flat_map(|i| (0..8).map(move |k| (i, (i * (2 * k + 1) + 17 * k * k) % n)));
-                let entries: Vec<_> = scattered.map(|(i, j)| (i, j, uniform())).collect();
-                Jacobian::Operator(Arc::new(
-                    SparseMatrix::from_triplets(m, n, entries).unwrap(),
-                ))
-            }
-            Shape::Deficient => {
-                let full = dense(m);
-                Jacobian::Dense(DenseMatrix::from_fn(m, n, |i, j| full[(i, j / 2)]))
-            }
-            Shape::Polynomial => {
-                let power = |i: usize, j: usize| {
-                    1e3 * (0.5 + 0.5 * i as f64 / m as f64).powi(j as i32) / scale[j]
-                };
-                Jacobian::Dense(DenseMatrix::from_fn(m, n, power))
-            }
-            Shape::Banded => {
-                let entries: Vec<_> = (0..m)
-                    .flat_map(band)
-                    .map(|(i, j)| (i, j, uniform()))
-                    .collect();
-                Jacobian::Sparse(SparseMatrix::from_triplets(m, n, entries).unwrap())
-            }
-        };
-        // A singular H: weighted squares of differences of neighbours.
-        let links: Vec<_> = (1..n).map(|j| (j - 1, j, uniform().max(0.0))).collect();
-        let entries = links
-            .iter()
-            .flat_map(|&(i, j, w)| [(i, i, w), (j, j, w), (i, j, -w), (j, i, -w)]);
-        let hessian = SparseMatrix::from_triplets(
-            n,
-            n,
-            entries.map(|(i, j, w)| (i, j, w / (scale[i] * scale[j]))),
-        )
-        .unwrap();
-        Self {
-            point: vec![1.0 / n as f64; n],
-            residuals: (0..m).map(|_| uniform().powi(3)).collect(),
-            jacobian,
-            loss: Form::of(loss, m).unwrap(),
-            regularizer: Form::of(regularizer, n).unwrap(),
-            hessian: (uniform() > 0.0).then_some(SymmetricMatrix::Sparse(hessian)),
-            radius: 10_f64.powf(2.0 * uniform() - 1.0),
-            norm: NORMS[seed as usize % 3],
-            scale,
-        }
-    }
-
-    pub fn subproblem(&self) -> Subproblem<'_> {
-        let ball = TrustBall::new(self.norm, self.radius, &self.scale);
-        let mut subproblem = Subproblem::new(
-            (&self.point, &self.regularizer),
-            (&self.residuals, &self.loss),
-            &self.jacobian,
-            ball,
-        );
-        subproblem.hessian = self.hessian.as_ref();
-        subproblem
-    }
-
-    pub fn solve(&self, accuracy: Accuracy) -> Step {
+impl ByProx for Case {
+    fn solve(&self, accuracy: Accuracy) -> Step {
         let mut step = Step::zero(&self.subproblem());
         self.resume(accuracy, &mut step);
         step
     }
 
-    pub fn resume(&self, accuracy: Accuracy, step: &mut Step) {
+    fn resume(&self, accuracy: Accuracy, step: &mut Step) {
         let mut subproblem = self.subproblem();
         subproblem.accuracy = accuracy;
         Prox::default().solve(&subproblem, step).unwrap();
     }
 
-    /// The size of the terms of the objective.
-    pub fn size(&self) -> f64 {
+    fn size(&self) -> f64 {
         1.0 + self.loss.value(&self.residuals).abs() + self.regularizer.value(&self.point)
     }
 }

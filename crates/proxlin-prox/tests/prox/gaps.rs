@@ -1,5 +1,6 @@
-use crate::cases::{Case, Hidden, Named, Shape, losses, regularizers};
+use crate::cases::{ByProx, Hidden, Named, case, losses, regularizers};
 use proxlin_subproblem::Accuracy;
+use proxlin_subproblem::contract::random::{Flaw, Recipe, Shape};
 use std::sync::Arc;
 
 /// Those with a proximal map in closed form, as a user would give them.
@@ -12,19 +13,14 @@ fn hide(mut functions: Named) -> Named {
 }
 
 /// Solves every pair of a loss and a regularizer to a gap of `tolerance` times the objective.
-fn close_gaps(
-    shape: Shape,
-    sizes: (usize, usize),
-    (losses, regularizers): (Named, Named),
-    tolerance: f64,
-) {
+fn close_gaps(recipe: Recipe, (losses, regularizers): (Named, Named), tolerance: f64) {
     let pairs = losses.iter().flat_map(|loss| {
         regularizers
             .iter()
             .map(move |regularizer| (loss, regularizer))
     });
     for (seed, ((loss_name, loss), (name, regularizer))) in (1..).zip(pairs) {
-        let case = Case::new(seed, shape, sizes, loss, regularizer);
+        let case = case(seed, recipe, loss, regularizer);
         let step = case.solve(Accuracy::new(1.0, tolerance * case.size()));
         let gap = (step.model_value - step.lower_bound) / (case.size() - step.model_value);
         assert!(
@@ -35,7 +31,11 @@ fn close_gaps(
 }
 
 fn close_built_in(shape: Shape, (m, n): (usize, usize), tolerance: f64) {
-    close_gaps(shape, (m, n), (losses(m), regularizers(n)), tolerance);
+    close_gaps(
+        Recipe::new(shape, (m, n)),
+        (losses(m), regularizers(n)),
+        tolerance,
+    );
 }
 
 #[test]
@@ -51,12 +51,18 @@ fn wide() {
 #[test]
 fn many_dense_columns() {
     let (losses, regularizers) = (losses(200)[..3].to_vec(), regularizers(130)[..2].to_vec());
-    close_gaps(Shape::Dense, (200, 130), (losses, regularizers), 1e-11);
+    close_gaps(
+        Recipe::new(Shape::Dense, (200, 130)),
+        (losses, regularizers),
+        1e-11,
+    );
 }
 
 #[test]
 fn rank_deficient() {
-    close_built_in(Shape::Deficient, (30, 8), 1e-12);
+    let mut recipe = Recipe::new(Shape::Dense, (30, 8));
+    recipe.flaw = Flaw::Repeats;
+    close_gaps(recipe, (losses(30), regularizers(8)), 1e-12);
 }
 
 #[test]
@@ -66,21 +72,19 @@ fn ill_conditioned_and_badly_scaled() {
 
 #[test]
 fn sparse() {
-    close_built_in(Shape::Banded, (150, 60), 1e-11);
+    close_built_in(Shape::Banded(3), (150, 60), 1e-11);
 }
 
 #[test]
 fn matrix_free() {
     let (m, n) = (260, 131);
     close_gaps(
-        Shape::Operator,
-        (m, n),
+        Recipe::new(Shape::Operator, (m, n)),
         (losses(m), regularizers(n)[..1].to_vec()),
         1e-10,
     );
     close_gaps(
-        Shape::Operator,
-        (m, n),
+        Recipe::new(Shape::Operator, (m, n)),
         (losses(m)[..1].to_vec(), regularizers(n)),
         1e-10,
     );
@@ -89,8 +93,7 @@ fn matrix_free() {
 #[test]
 fn custom_losses() {
     close_gaps(
-        Shape::Dense,
-        (30, 5),
+        Recipe::new(Shape::Dense, (30, 5)),
         (hide(losses(30)), regularizers(5)),
         1e-11,
     );
@@ -100,8 +103,7 @@ fn custom_losses() {
 #[test]
 fn custom_losses_ill_conditioned() {
     close_gaps(
-        Shape::Polynomial,
-        (30, 6),
+        Recipe::new(Shape::Polynomial, (30, 6)),
         (hide(losses(30)), regularizers(6)),
         1e-9,
     );
@@ -110,8 +112,7 @@ fn custom_losses_ill_conditioned() {
 #[test]
 fn custom_regularizers() {
     close_gaps(
-        Shape::Dense,
-        (30, 5),
+        Recipe::new(Shape::Dense, (30, 5)),
         (losses(30), hide(regularizers(5))),
         1e-11,
     );
@@ -119,11 +120,11 @@ fn custom_regularizers() {
 
 #[test]
 fn custom_functions_without_a_dense_matrix() {
-    for shape in [Shape::Banded, Shape::Operator] {
+    for shape in [Shape::Banded(3), Shape::Operator] {
         let (losses, regularizers) = (
             hide(losses(260))[..3].to_vec(),
             hide(regularizers(131))[..3].to_vec(),
         );
-        close_gaps(shape, (260, 131), (losses, regularizers), 1e-9);
+        close_gaps(Recipe::new(shape, (260, 131)), (losses, regularizers), 1e-9);
     }
 }

@@ -1,6 +1,5 @@
 //! Weak duality is the judge throughout: a closed gap proves a step optimal, whatever found it.
 
-mod case;
 mod certified;
 mod contract;
 mod damped;

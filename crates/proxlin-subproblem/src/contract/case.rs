@@ -7,7 +7,7 @@ use proxlin_core::{DenseMatrix, Error, Jacobian, SparseMatrix, SymmetricMatrix};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use std::sync::Arc;
 
-pub(super) struct Case {
+pub struct Case {
     pub point: Vec<f64>,
     pub residuals: Vec<f64>,
     pub jacobian: Jacobian,
@@ -34,6 +34,7 @@ impl Dice {
 }
 
 impl Case {
+    /// A small case of any structure. Users test their backends on these, so they must not change.
     pub fn new(seed: u64) -> Result<Self, Error> {
         let dice = &mut Dice(StdRng::seed_from_u64(seed));
         let (m, n) = (

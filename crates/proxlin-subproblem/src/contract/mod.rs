@@ -4,7 +4,18 @@
 //! among them empty, degenerate, rank-deficient and badly scaled ones. Weak duality proves each
 //! answer, so no second solver is needed. Subproblems that [`Backend::check`] refuses are skipped.
 
+#[allow(missing_docs, reason = "what it exports is hidden")]
 mod case;
+mod functions;
+#[allow(missing_docs, reason = "what it exports is hidden")]
+mod recipe;
+
+/// Random subproblems, for the other tests of our backends. Not a stable API.
+#[doc(hidden)]
+pub mod random {
+    pub use super::case::Case;
+    pub use super::recipe::{Flaw, Recipe, Shape};
+}
 
 use crate::{Accuracy, Backend, BackendError, Norm, Step, Subproblem};
 use case::Case;
