@@ -5,7 +5,7 @@ use super::newton::Newton;
 use proxlin_core::SparseMatrix;
 use proxlin_core::form::Form;
 use proxlin_linalg::{NormalEquations, Shifted, outlier_level};
-use proxlin_subproblem::{Accuracy, Step};
+use proxlin_subproblem::{Accuracy, Norm, Step};
 
 const MOST_STEPS: usize = 100;
 /// Steps in a row that improve neither the value nor the gap, before rounding is blamed.
@@ -242,19 +242,18 @@ impl Descent {
         } else {
             whole
         };
-        let squares: f64 = (direction.iter().zip(ball.scale))
-            .map(|(d, scale)| (d / scale).powi(2))
-            .sum();
-        let room = if length > 0.0 {
-            ball.radius / length - 1.0
-        } else {
-            0.0
+        let scaled = || direction.iter().zip(ball.scale).map(|(d, scale)| d / scale);
+        let dual = match ball.norm {
+            Norm::Infinity => Norm::One,
+            Norm::One => Norm::Infinity,
+            norm => norm,
         };
+        let room = ball.radius * dual.of(scaled()) - Norm::Two.of(scaled()).powi(2);
         Standing {
             length,
             value,
             kinks: loss.gap(rows),
-            ball: value - whole + self.price * squares * room,
+            ball: value - whole + self.price * room,
         }
     }
 
