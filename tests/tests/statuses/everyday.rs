@@ -7,12 +7,14 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
+type Objective = dyn Fn(&[f64]) -> f64;
+
 pub struct Everyday {
     pub problem: Problem<'static>,
     pub start: Vec<f64>,
     /// A well-posed twin's objective at its answer, and how to get that objective from a point.
     pub best: f64,
-    pub judge: Box<dyn Fn(&[f64]) -> f64>,
+    pub judge: Box<Objective>,
 }
 
 fn noise(rng: &mut StdRng) -> f64 {

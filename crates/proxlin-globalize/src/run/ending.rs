@@ -105,6 +105,12 @@ impl Run<'_> {
             is_feasible,
         };
         let (step, is_nearer) = match refutation.attempt(certificate, direction, may_jump) {
+            // A backend that ran out of time has not looked.
+            Finding::Nothing | Finding::Misled | Finding::Unsolved
+                if self.report.clock.is_overdue() =>
+            {
+                return Err(Status::TimeLimit);
+            }
             Finding::Nothing | Finding::Misled => return Ok(Some(Challenge::Survived)),
             Finding::Better(step) if may_jump => (step, false),
             Finding::Nearer(step) if self.recovery.allow_recentring() => (step, true),
