@@ -24,6 +24,8 @@ const UNSOLVED: f64 = 1e-4;
 const MOST_PROBES: f64 = 12.0;
 /// The least factor between those lengths.
 const STRIDE: f64 = 10.0;
+/// A gain within this share of the prediction is no accident.
+const AGREEMENT: f64 = 0.5;
 
 impl Refutation<'_, '_> {
     /// Searches the model with this H, starting from the `known` certificate and the `last` step.
@@ -111,6 +113,7 @@ impl Refutation<'_, '_> {
         );
         let (mut t, mut best_t, mut best_gain, mut is_affine) =
             (length.max(1.0).recip(), 0.0, 0.0, true);
+        let mut is_erratic = false;
         loop {
             let (gain, is_straight) = self.true_gain(settled, step, t);
             is_affine &= is_straight;
@@ -120,7 +123,12 @@ impl Refutation<'_, '_> {
                 } else {
                     self.levels.worthwhile
                 };
-            if gain > best_gain + noise {
+            // After a loss on the way, c may be noisier than it seems, so the model must agree.
+            is_erratic |= gain < best_gain - noise;
+            let agrees = (gain + t * step.model_value).abs() <= AGREEMENT * gain;
+            if gain > best_gain + noise
+                && (!is_erratic || agrees && gain > CLEAR * self.levels.threshold)
+            {
                 (best_t, best_gain) = (t, gain);
             }
             if t == 1.0 || gain < best_gain - noise - self.levels.threshold {
