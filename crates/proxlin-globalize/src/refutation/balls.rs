@@ -180,8 +180,10 @@ impl Refutation<'_, '_> {
         }
         // A gain that is measured, and not taken from the model, must outlast the rounding there.
         let mut errors = row_reach(&iterate.jacobian, &iterate.trial.x);
-        (errors.iter_mut().zip(&iterate.trial.c))
-            .for_each(|(error, c)| *error = (UNIT * *error).copysign(*c));
+        for (i, error) in errors.iter_mut().enumerate() {
+            let is_measured = iterate.trial.image[i] != t * step.image[i];
+            *error = (f64::from(is_measured) * UNIT * *error).copysign(iterate.trial.c[i]);
+        }
         (
             gain - iterate.loss.change(&iterate.trial.c, &errors).abs(),
             false,
