@@ -3,7 +3,7 @@
 //! with all its digits, and asked for the nearest point that is as good as far as one can tell.
 
 use super::{CLEAR, Refutation};
-use crate::iterate::{UNIT, row_reach};
+use crate::iterate::{Iterate, UNIT, row_reach};
 use crate::termination::Certificate;
 use proxlin_core::form::{Atom, Plq};
 use proxlin_subproblem::{Accuracy, Norm, Step};
@@ -15,6 +15,24 @@ const FAR_NEARER: f64 = 1e-2;
 /// The price of a variable's whole distance from the origin, in roundings of f. A backend could not
 /// tell a lower one from zero.
 const PULL: f64 = 100.0;
+/// The price where f has no rounding at all, which is arbitrary but must not underflow.
+const LEAST_PULL: f64 = 1e-77;
+/// In a large problem some rows cancel by chance, so this share of them must.
+const MANY_ROWS: f64 = 0.1;
+
+/// Whether terms of J·x cancel, as they must if x is far out along a direction that changes nothing.
+fn cancels(iterate: &Iterate<'_>) -> bool {
+    let (reach, mut sums) = (
+        row_reach(&iterate.jacobian, &iterate.x),
+        vec![0.0; iterate.c.len()],
+    );
+    iterate.jacobian.apply(&iterate.x, &mut sums);
+    let rows = sums
+        .iter()
+        .zip(&reach)
+        .filter(|(sum, reach)| sum.abs() < FAR_NEARER * **reach);
+    rows.count() as f64 >= MANY_ROWS * reach.len() as f64
+}
 
 impl Refutation<'_, '_> {
     /// The step to a point that is as good and far more precise, if there is one.
@@ -24,6 +42,9 @@ impl Refutation<'_, '_> {
         if !iterate.seems_affine
             || self.penalty.is_empty() && noise <= HARMLESS * iterate.size.movable
         {
+            return None;
+        }
+        if iterate.is_large() && !cancels(iterate) {
             return None;
         }
         let (mut centre, mut c) = (vec![0.0; iterate.x.len()], vec![0.0; iterate.c.len()]);
@@ -36,10 +57,7 @@ impl Refutation<'_, '_> {
         let far = row_reach(&iterate.jacobian, &sizes);
 
         // Each constraint may be missed by its rounding, at a price that outweighs all pulls.
-        let pull = PULL
-            * noise
-                .max(UNIT * self.levels.size)
-                .max(f64::MIN_POSITIVE.sqrt().sqrt());
+        let pull = PULL * noise.max(UNIT * self.levels.size).max(LEAST_PULL);
         let budget = CLEAR * pull * sizes.len() as f64;
         let error = |row: usize| UNIT * (far[row] + iterate.c[row].abs());
         let loss = self.penalty.priced(iterate, |row| {
