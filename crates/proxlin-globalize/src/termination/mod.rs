@@ -155,7 +155,7 @@ impl<'p> Termination<'p> {
         // A run that has crept until rounding overtook its gains, as where parameters drift apart,
         // has not arrived. Nor has one that still creeps, whatever the bound for a short ball says.
         let tolerated = REAL_GAIN * self.settings.tolerance * iterate.size.movable;
-        let is_suspect = self.progress.creep.verdict.is_some() || iterate.noise() > tolerated;
+        let is_suspect = self.progress.creep.is_current() || iterate.noise() > tolerated;
         if is_suspect && self.progress.creep.has_gained(tolerated) && !iterate.is_least() {
             (evidence.is_stationary, evidence.was_certified) = (false, false);
         }
