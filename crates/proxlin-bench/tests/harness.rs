@@ -83,7 +83,7 @@ fn a_corpus_is_judged_by_its_references() {
 }
 
 #[test]
-fn the_shared_corpus_is_reached_from_any_origin_with_no_false_claim() {
+fn the_shared_corpus_has_no_false_claim_and_keeps_its_count_from_moved_origins() {
     let corpus = concat!(env!("CARGO_MANIFEST_DIR"), "/../../../shared/corpus");
     if !std::path::Path::new(corpus).is_dir() {
         return println!("skipped: there is no ../shared/corpus");
