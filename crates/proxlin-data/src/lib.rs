@@ -8,6 +8,7 @@ mod file;
 mod layout;
 mod lines;
 mod marks;
+mod memory;
 mod moments;
 mod names;
 mod number;
@@ -29,6 +30,9 @@ pub use error::TableError;
 pub use options::ReadOptions;
 
 use file::File;
+use memory::Memory;
+#[doc(hidden)]
+pub use memory::Series;
 use names::Names;
 #[doc(hidden)]
 pub use parts::Labels;
@@ -62,7 +66,7 @@ pub struct Table {
 #[derive(Debug)]
 enum Cells {
     File(Box<File>),
-    Memory(Vec<Vec<f64>>),
+    Memory(Memory),
 }
 
 /// Some columns of a [`Table`] as numbers, all of one length.
@@ -124,10 +128,19 @@ impl Table {
     ) -> Result<Self, TableError> {
         let named = columns
             .into_iter()
-            .map(|(name, values)| (name.into(), values));
-        let (headers, values): (Vec<String>, Vec<Vec<f64>>) = named.unzip();
+            .map(|(name, values)| (name.into(), Series::Numbers(values)));
+        Self::from_series(named, false)
+    }
+
+    /// The same with text too, and with the choice to leave out rows that lack a used value.
+    #[doc(hidden)]
+    pub fn from_series(
+        columns: impl IntoIterator<Item = (String, Series)>,
+        skips_missing: bool,
+    ) -> Result<Self, TableError> {
+        let (headers, values): (Vec<String>, Vec<Series>) = columns.into_iter().unzip();
         let names = Names::new(headers);
-        let expected = values.first().map_or(0, Vec::len);
+        let expected = values.first().map_or(0, Series::len);
         match values.iter().position(|column| column.len() != expected) {
             Some(column) => Err(TableError::UnequalColumns {
                 column: names.label(column),
@@ -135,7 +148,13 @@ impl Table {
                 expected,
             }),
             None if expected == 0 => Err(TableError::Empty),
-            None => Ok(Self::whole(names, Cells::Memory(values))),
+            None => Ok(Self::whole(
+                names,
+                Cells::Memory(Memory {
+                    columns: values,
+                    skips_missing,
+                }),
+            )),
         }
     }
 
@@ -167,11 +186,7 @@ impl Table {
     }
 
     fn row_set(&self) -> Rows<'_> {
-        match (&self.subset, &*self.cells) {
-            (Some(rows), _) => Rows::Some(rows),
-            (None, Cells::File(file)) => Rows::All(file.rows()),
-            (None, Cells::Memory(columns)) => Rows::All(columns[0].len()),
-        }
+        (self.subset.as_deref()).map_or_else(|| Rows::All(self.all_rows()), Rows::Some)
     }
 
     /// The line of a row of the cells.
@@ -228,10 +243,16 @@ impl Table {
                 is_lenient,
             }
             .values()?,
-            Cells::Memory(values) => stored
-                .iter()
-                .map(|&column| self.finite(&values[column], column, is_lenient))
-                .collect::<Result<_, _>>()?,
+            Cells::Memory(memory) => {
+                let numbers = |&column: &usize| {
+                    memory.numbers(
+                        (column, || self.names.label(column)),
+                        rows.iter(),
+                        is_lenient,
+                    )
+                };
+                stored.iter().map(numbers).collect::<Result<_, _>>()?
+            }
         };
         let mut values = values.into_iter();
         let mut next = |column: &usize| is_stored(column).then(|| values.next()).flatten();
@@ -247,23 +268,5 @@ impl Table {
         selection.skipped.extend(&self.skipped);
         selection.skipped.sort_unstable();
         Ok(selection)
-    }
-
-    fn finite(
-        &self,
-        values: &[f64],
-        column: usize,
-        is_lenient: bool,
-    ) -> Result<Vec<f64>, TableError> {
-        let value = |row: usize| match values[row] {
-            value if value.is_finite() => Ok(value),
-            _ if is_lenient => Ok(f64::NAN),
-            value => Err(TableError::NotANumber {
-                line: row + 1,
-                column: self.names.label(column),
-                value: value.to_string(),
-            }),
-        };
-        self.row_set().iter().map(value).collect()
     }
 }

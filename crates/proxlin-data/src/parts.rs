@@ -73,6 +73,14 @@ impl Table {
         self.row_set().iter().map(|row| self.line(row))
     }
 
+    /// The number of rows before any [`Self::subset`] was taken.
+    pub fn all_rows(&self) -> usize {
+        match &*self.cells {
+            Cells::File(file) => file.rows(),
+            Cells::Memory(memory) => memory.columns[0].len(),
+        }
+    }
+
     /// The rows at these rising `places`. `skipped` are the lines that lacked a value to be chosen by.
     #[must_use]
     pub fn subset(&self, places: &[usize], skipped: Vec<usize>) -> Self {
@@ -96,7 +104,10 @@ impl Table {
 
     /// Whether rows that lack a used value are left out.
     pub fn skips_missing(&self) -> bool {
-        matches!(&*self.cells, Cells::File(file) if file.reading.options.skip_missing)
+        match &*self.cells {
+            Cells::File(file) => file.reading.options.skip_missing,
+            Cells::Memory(memory) => memory.skips_missing,
+        }
     }
 
     /// A column of [`Self::find_any`] as text.
@@ -106,7 +117,7 @@ impl Table {
         for row in self.row_set().iter() {
             let text = match &*self.cells {
                 _ if column >= self.headers().len() => row.to_string(),
-                Cells::Memory(values) => values[column][row].to_string(),
+                Cells::Memory(memory) => memory.columns[column].text(row),
                 Cells::File(file) => {
                     file.read(row, &mut record);
                     record.field(column).replace("\"\"", "\"")

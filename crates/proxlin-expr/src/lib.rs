@@ -12,6 +12,7 @@ mod map;
 mod syntax;
 pub mod table;
 mod tape;
+mod trace;
 
 pub use error::{Error, FormulaError};
 pub use file::ProblemFile;

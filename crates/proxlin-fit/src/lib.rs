@@ -30,9 +30,11 @@ pub use review::{Warning, WarningCode};
 pub use separate::Fits;
 pub use watch::Event;
 
-/// What the `proxlin` command shares between `fit` and `solve`. Not part of the stable API.
+/// What the `proxlin` command and the Python package need beyond that. Not part of the stable API.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::judge::poor_curve;
+    pub use crate::model::Vectorized;
     pub use crate::report::{json, solution, text};
     pub use crate::review::{Review, Reviewer, Subject};
     pub use crate::watch::Watch;

@@ -85,7 +85,8 @@ impl Loss {
 
     /// The problem with this loss of the `map`, which gives residuals, or the means of the `counts`.
     /// Each row counts by any `weights`. A loss that has no δ yet stands for L1.
-    pub(crate) fn problem(
+    #[doc(hidden)]
+    pub fn problem(
         self,
         map: Map,
         counts: &[f64],

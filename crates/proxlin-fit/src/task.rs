@@ -46,7 +46,7 @@ impl Task {
             };
             task.with_loss(model.loss)
         };
-        let argument = argument(model.loss, &*binding.equation, &binding.data)?;
+        let argument = argument(model.loss, &*binding.equation)?;
         if binding.groupings.is_empty() && binding.shift_sigmas.is_empty() {
             let task = plain(Parameters::new(local, &model.declared)?, argument)?;
             return Self { left_out, ..task }.regularized(model);
@@ -106,7 +106,7 @@ impl Task {
     /// A task that is not global, on some of its rows, each of which counts by any `weights`.
     pub fn on_rows(&self, rows: &[usize], weights: Option<&[f64]>) -> Result<Self, Error> {
         let (equation, data) = (self.equation.on_rows(rows)?, self.data.on_rows(rows));
-        let argument = argument(self.loss, &*equation, &data)?;
+        let argument = argument(self.loss, &*equation)?;
         let counts: Arc<[f64]> = rows
             .iter()
             .filter_map(|&row| self.counts.get(row).copied())
@@ -200,15 +200,9 @@ impl Task {
     }
 }
 
-fn argument(loss: Loss, equation: &dyn Equation, data: &Data) -> Result<Map, Error> {
+fn argument(loss: Loss, equation: &dyn Equation) -> Result<Map, Error> {
     match loss {
-        Loss::Poisson => equation.curve(
-            data.len(),
-            data.predictors
-                .iter()
-                .map(|column| column.to_vec())
-                .collect(),
-        ),
+        Loss::Poisson => equation.means(),
         _ => Ok(equation.residuals()),
     }
 }

@@ -28,6 +28,10 @@ impl Data {
         }
     }
 
+    pub fn insert(&mut self, index: usize, values: Column) {
+        self.columns.insert(index, values);
+    }
+
     pub fn column(&self, index: usize) -> Option<&Column> {
         self.columns.get(&index)
     }

@@ -21,6 +21,16 @@ pub struct Prediction {
     pub prediction: Option<Interval>,
 }
 
+impl Prediction {
+    pub(crate) fn plain(value: f64) -> Self {
+        Self {
+            value,
+            confidence: None,
+            prediction: None,
+        }
+    }
+}
+
 /// Where a new residual falls, at the fit's level.
 #[derive(Clone, Copy, Debug)]
 pub struct Scatter {
@@ -135,12 +145,7 @@ impl Fit {
         let errors = self
             .errors_of_curve(cell, &defined, predictors)
             .unwrap_or_default();
-        let plain = |value: f64| Prediction {
-            value,
-            confidence: None,
-            prediction: None,
-        };
-        let mut predictions: Vec<Prediction> = values.into_iter().map(plain).collect();
+        let mut predictions: Vec<Prediction> = values.into_iter().map(Prediction::plain).collect();
         for (row, error) in defined.into_iter().zip(errors) {
             let (Some(error), at) = (error, &mut predictions[row]) else {
                 continue;

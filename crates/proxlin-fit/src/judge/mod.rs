@@ -3,6 +3,7 @@
 mod poor;
 mod rivals;
 
+pub use poor::poor_curve;
 pub(crate) use poor::poor_fit;
 pub use rivals::Alternative;
 pub(crate) use rivals::{Found, better_fit, search};

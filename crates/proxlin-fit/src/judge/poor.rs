@@ -1,7 +1,7 @@
 //! Curves that explain nothing, or that leave out much more than noise.
 
 use crate::Loss;
-use crate::model::Rows;
+use crate::model::{EXACT, Rows};
 use crate::outliers::{NORMAL_FACTOR, ranked};
 use crate::report::text::figure;
 use crate::review::{Warning, WarningCode};
@@ -11,6 +11,8 @@ use proxlin_core::kernels::dot;
 
 /// Of a longer file, every so many rows are judged.
 const MOST_ROWS: usize = 1 << 17;
+/// The same where the check must cost next to nothing.
+const QUICK_ROWS: usize = 1 << 13;
 /// Under a loss that resists outliers, residuals are cut off at this many robust deviations.
 const CLIP: f64 = 4.0;
 /// A curve is hardly better than a constant if it removes under this share of the variance, and
@@ -36,16 +38,83 @@ struct Comparison {
     clipped_total: f64,
 }
 
+/// A curve on its rows.
+struct Judged<'a> {
+    rows: &'a Rows,
+    sigma: Option<&'a [f64]>,
+    predictors: Vec<&'a [f64]>,
+    free: usize,
+    loss: Loss,
+    has_plain_left: bool,
+}
+
 pub fn poor_fit(task: &Task, rows: &Rows, absolute_sigma: bool) -> Option<Warning> {
-    let comparison = Comparison::new(task, rows);
+    let judged = Judged {
+        rows,
+        sigma: task.data.sigma.as_ref().map(|sigma| &sigma[..]),
+        predictors: task
+            .data
+            .predictors
+            .iter()
+            .map(|column| &column[..])
+            .collect(),
+        free: task.parameters.free(),
+        loss: task.loss,
+        has_plain_left: task.equation.has_plain_left(),
+    };
+    judge(&judged, absolute_sigma)
+}
+
+/// The warning `poor-fit` for columns of one length, at a cost that is small beside any fit.
+pub fn poor_curve(
+    observed: &[f64],
+    fitted: &[f64],
+    sigma: Option<&[f64]>,
+    predictors: &[&[f64]],
+    free: usize,
+    loss: Loss,
+    absolute_sigma: bool,
+) -> Option<Warning> {
+    let stride = observed.len().div_ceil(QUICK_ROWS).max(1);
+    let pick = |column: &[f64]| column.iter().copied().step_by(stride).collect::<Vec<f64>>();
+    let (observed, fitted, sigma) = (pick(observed), pick(fitted), sigma.map(pick));
+    let predictors: Vec<Vec<f64>> = predictors.iter().map(|column| pick(column)).collect();
+    let sigma_of = |row: usize| sigma.as_ref().map_or(1.0, |sigma| sigma[row]);
+    let residual = |row: usize| match loss {
+        Loss::Poisson => deviance_residual(observed[row], fitted[row]).0,
+        _ => (observed[row] - fitted[row]) / sigma_of(row),
+    };
+    let sizes = (0..fitted.len()).map(|row| fitted[row].abs() / sigma_of(row));
+    let rows = Rows {
+        residuals: (0..observed.len()).map(residual).collect(),
+        rounding: EXACT * sizes.fold(0.0, f64::max),
+        observed,
+        fitted,
+    };
+    let judged = Judged {
+        rows: &rows,
+        sigma: sigma.as_deref(),
+        predictors: predictors.iter().map(Vec::as_slice).collect(),
+        free,
+        loss,
+        has_plain_left: true,
+    };
+    judge(&judged, absolute_sigma)
+}
+
+fn judge(curve: &Judged<'_>, absolute_sigma: bool) -> Option<Warning> {
+    if curve.rows.observed.len() <= curve.free || curve.predictors.is_empty() {
+        return None;
+    }
+    let (comparison, rows) = (Comparison::new(curve), curve.rows);
     let Comparison {
         left,
         total,
         clipped_total,
         ..
     } = comparison;
-    let (count, free) = (comparison.rows.len() as f64, task.parameters.free() as f64);
-    if count <= free || (left / count).sqrt() <= rows.rounding || task.data.predictors.is_empty() {
+    let (count, free) = (comparison.rows.len() as f64, curve.free as f64);
+    if count <= free || (left / count).sqrt() <= rows.rounding {
         return None;
     }
     let (variance, gain, extra) = (
@@ -54,17 +123,17 @@ pub fn poor_fit(task: &Task, rows: &Rows, absolute_sigma: bool) -> Option<Warnin
         (free - 1.0).max(0.0),
     );
     let is_chance = gain <= variance * (extra + HARDLY.1 * (2.0 * extra).sqrt());
-    let is_true_size = absolute_sigma && task.loss.is_least_squares() || task.loss == Loss::Poisson;
+    let is_true_size =
+        absolute_sigma && curve.loss.is_least_squares() || curve.loss == Loss::Poisson;
     let far = FAR * (1.0 + FEW_ROWS / (count - free));
     let matters = |factor: &f64| {
         *factor > far && (left / total).sqrt() > (MATTERS.0 / factor.sqrt()).max(MATTERS.1)
     };
-    let message = if is_chance && gain < HARDLY.0 * clipped_total && task.equation.has_plain_left()
-    {
+    let message = if is_chance && gain < HARDLY.0 * clipped_total && curve.has_plain_left {
         "The curve is hardly better than a constant. Look at the plot: the start may be far off, \
          or the data may not follow this model."
             .to_owned()
-    } else if let Some(factor) = comparison.structure(task, rows).filter(matters) {
+    } else if let Some(factor) = comparison.structure(curve).filter(matters) {
         format!(
             "The residuals follow a pattern {} times as large as their noise. Look at the plot: \
              the model may lack a term, or the start may be far off.",
@@ -83,21 +152,21 @@ pub fn poor_fit(task: &Task, rows: &Rows, absolute_sigma: bool) -> Option<Warnin
 }
 
 impl Comparison {
-    fn new(task: &Task, all: &Rows) -> Self {
-        let data = &task.data;
-        let rows: Vec<usize> = (0..data.len())
-            .step_by(data.len().div_ceil(MOST_ROWS))
+    fn new(curve: &Judged<'_>) -> Self {
+        let all = curve.rows;
+        let rows: Vec<usize> = (0..all.observed.len())
+            .step_by(all.observed.len().div_ceil(MOST_ROWS))
             .collect();
         let pick = |column: &[f64]| rows.iter().map(|&row| column[row]).collect::<Vec<f64>>();
         let median = |values: Vec<f64>| ranked(values, rows.len() / 2);
         let weights: Vec<f64> = rows
             .iter()
-            .map(|&row| data.sigma_of(row).powi(-2))
+            .map(|&row| curve.sigma.map_or(1.0, |sigma| sigma[row].powi(-2)))
             .collect();
         let (mut residuals, observed, mut limit) =
             (pick(&all.residuals), pick(&all.observed), f64::INFINITY);
         let mut constant = dot(&weights, &observed) / weights.iter().sum::<f64>();
-        if task.loss == Loss::Poisson {
+        if curve.loss == Loss::Poisson {
             let total = observed
                 .iter()
                 .map(|&count| deviance_residual(count, constant).0.powi(2))
@@ -110,13 +179,13 @@ impl Comparison {
                 residuals,
             };
         }
-        if !task.loss.is_least_squares() {
+        if !curve.loss.is_least_squares() {
             // Other losses put the curve off centre, by design or by chance.
             let centre = median(residuals.clone());
             residuals.iter_mut().for_each(|r| *r -= centre);
         }
-        if !(task.loss.is_least_squares() || task.loss == Loss::Linf) {
-            let rank = (rows.len() + task.parameters.free()).min(2 * rows.len() - 1) / 2;
+        if !(curve.loss.is_least_squares() || curve.loss == Loss::Linf) {
+            let rank = (rows.len() + curve.free).min(2 * rows.len() - 1) / 2;
             limit =
                 CLIP * NORMAL_FACTOR * ranked(residuals.iter().map(|r| r.abs()).collect(), rank);
             residuals
@@ -139,9 +208,9 @@ impl Comparison {
 
     /// The residuals' size over their noise, which shows in their second differences. It is
     /// the largest along any predictor or the fitted value.
-    fn structure(&self, task: &Task, all: &Rows) -> Option<f64> {
-        let predictors = task.data.predictors.iter().map(|column| &column[..]);
-        let fitted = (task.data.predictors.len() > 1).then_some(&all.fitted[..]);
+    fn structure(&self, curve: &Judged<'_>) -> Option<f64> {
+        let predictors = curve.predictors.iter().copied();
+        let fitted = (curve.predictors.len() > 1).then_some(&curve.rows.fitted[..]);
         let along = |places: &[f64]| {
             let mut order: Vec<usize> = (0..self.rows.len()).collect();
             order.sort_by(|&a, &b| places[self.rows[a]].total_cmp(&places[self.rows[b]]));

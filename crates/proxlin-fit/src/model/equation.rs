@@ -48,6 +48,9 @@ pub trait Equation: Send + Sync {
 
     fn fitted(&self, x: &[f64]) -> Vec<f64>;
 
+    /// The fitted values, as a map.
+    fn means(&self) -> Result<Map, Error>;
+
     /// Whether the observed values depend on no parameter.
     fn has_plain_left(&self) -> bool;
 
@@ -103,7 +106,7 @@ pub struct Rows {
 }
 
 /// An exact fit is solved to about this share of its largest value.
-const EXACT: f64 = 1e-10;
+pub const EXACT: f64 = 1e-10;
 
 impl Data {
     pub fn len(&self) -> usize {

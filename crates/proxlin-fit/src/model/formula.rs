@@ -1,5 +1,6 @@
 //! The formula `observed ~ model`, compiled against the data.
 
+use super::curve::Curve;
 use super::equation::{
     Basis, Binding, Data, Equation, Map, as_formula, label, parse, uncertainties,
 };
@@ -7,7 +8,7 @@ use super::{Expression, Model, Sloped, Stretches, indices, names};
 use crate::parameters::Parameters;
 use crate::{Error, Table};
 use proxlin::SmoothMap;
-use proxlin_expr::internal::Values;
+use proxlin_expr::internal::{Binary, Values};
 use proxlin_expr::{Compiler, Formula, FormulaMap, Formulas};
 use std::sync::Arc;
 
@@ -18,6 +19,8 @@ struct Parts {
     difference: Formula,
     /// The difference over any uncertainty.
     residual: Formula,
+    /// The closure that the right side was traced from. A trace holds only on its own rows.
+    closure: Option<Curve>,
 }
 
 struct Compiled {
@@ -130,6 +133,7 @@ pub(super) fn bind(text: &str, model: &Model, table: &Table) -> Result<Binding, 
             right,
             difference,
             residual,
+            closure: None,
         },
     )?;
     let (compiler, predictors) = (&compiled.compiler, compiled.predictors.iter());
@@ -152,6 +156,28 @@ pub(super) fn bind(text: &str, model: &Model, table: &Table) -> Result<Binding, 
         groupings,
         shift_sigmas,
     })
+}
+
+/// The equation whose right side is the trace of a `closure`.
+pub(super) fn traced(
+    mut compiler: Compiler,
+    [left, right]: [Formula; 2],
+    sigma: Option<Formula>,
+    closure: Curve,
+) -> Result<Arc<dyn Equation>, Error> {
+    let difference = compiler.combine(Binary::Subtract, &left, &right)?;
+    let residual = match sigma {
+        Some(sigma) => compiler.combine(Binary::Divide, &difference, &sigma)?,
+        None => difference.clone(),
+    };
+    let parts = Parts {
+        left: left.per_row(),
+        right: right.per_row(),
+        difference,
+        residual,
+        closure: Some(closure),
+    };
+    Ok(Arc::new(Compiled::new(compiler, parts)?))
 }
 
 impl Compiled {
@@ -199,11 +225,21 @@ impl Equation for Compiled {
         self.side(1, x)
     }
 
+    fn means(&self) -> Result<Map, Error> {
+        let mut compiler = self.compiler_for(0..self.compiler.lines().len());
+        Ok(Arc::new(
+            compiler.compile(std::slice::from_ref(&self.parts.right))?,
+        ))
+    }
+
     fn has_plain_left(&self) -> bool {
         self.has_plain_left
     }
 
     fn curve(&self, rows: usize, predictors: Vec<Vec<f64>>) -> Result<Map, Error> {
+        if let Some(closure) = &self.parts.closure {
+            return Ok(closure.elsewhere(rows, predictors).into_map());
+        }
         let columns = self.predictors.iter().copied().zip(predictors);
         let mut compiler = self.compiler.with_rows((1..=rows).collect(), columns);
         Ok(Arc::new(
@@ -223,7 +259,7 @@ impl Equation for Compiled {
     }
 
     fn points(&self, table: &Table, x: &[f64]) -> Option<[Vec<f64>; 2]> {
-        let &[predictor] = &self.predictors[..] else {
+        let (&[predictor], None) = (&self.predictors[..], &self.parts.closure) else {
             return None;
         };
         let mut columns = self.compiler.columns_of(&self.parts.left).ok()?;

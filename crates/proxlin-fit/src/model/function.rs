@@ -1,24 +1,56 @@
 //! A closure as a model.
 
+use super::curve::{Closure, Curve, OfColumns};
 use super::equation::{
     Basis, Binding, Column, Data, Equation, Map, as_formula, data_column, label, parse,
     uncertainties,
 };
+use super::{Model, Statement, formula};
 use crate::parameters::Parameters;
 use crate::{Error, Table};
 use proxlin::FnMap;
+use proxlin_expr::internal::Trace;
 use proxlin_expr::{Compiler, Formula, Formulas};
 use std::fmt;
 use std::sync::Arc;
 
-type Closure = Arc<dyn Fn(&[f64], &[f64]) -> f64 + Send + Sync>;
+/// A function of whole columns, such as one in NumPy, as a model for a table in memory.
+pub struct Vectorized {
+    /// What the report calls the model.
+    pub title: String,
+    /// The column that it explains.
+    pub observed: String,
+    /// The columns that it takes. There may be none.
+    pub predictors: Vec<String>,
+    /// The names of its parameters.
+    pub parameters: Vec<String>,
+    /// Its operations on the table's rows. The function is then called only at other predictors.
+    pub trace: Option<Arc<Trace>>,
+    /// The function.
+    pub function: OfColumns,
+}
+
+impl From<Vectorized> for Model {
+    fn from(model: Vectorized) -> Self {
+        Self::new(Statement::Function(Function {
+            title: Some(model.title),
+            observed: model.observed,
+            predictors: model.predictors,
+            parameters: model.parameters,
+            closure: Closure::OfColumns(model.function),
+            trace: model.trace,
+        }))
+    }
+}
 
 #[derive(Clone)]
 pub(super) struct Function {
+    pub title: Option<String>,
     pub observed: String,
     pub predictors: Vec<String>,
     pub parameters: Vec<String>,
     pub closure: Closure,
+    pub trace: Option<Arc<Trace>>,
 }
 
 impl fmt::Debug for Function {
@@ -51,7 +83,7 @@ impl Function {
         }
         let mut compiler = formulas.finish()?;
         let data = Data {
-            title: format!("{self:?}"),
+            title: self.title.clone().unwrap_or_else(|| format!("{self:?}")),
             observed_label: label(table, &self.observed),
             predictors: (predictors.iter())
                 .map(|formula| data_column(&mut compiler, formula))
@@ -61,64 +93,51 @@ impl Function {
                 .iter()
                 .map(|text| label(table, text))
                 .collect(),
-            sigma: (sigma.map(|sigma| uncertainties(&mut compiler, "sigma", &sigma)))
+            sigma: (sigma.as_ref())
+                .map(|sigma| uncertainties(&mut compiler, "sigma", sigma))
                 .transpose()?,
             lines: compiler.shared_lines(),
             several_tables: table.several_tables(),
             skipped_lines: compiler.skipped_lines().to_vec(),
         };
-        let equation = Applied {
-            curve: Curve::new(
-                self.closure.clone(),
-                self.parameters.len(),
-                data.len(),
-                &data.predictors,
-            ),
-            observed: data_column(&mut compiler, &observed)?,
-            sigma: data.sigma.clone(),
-            axes: predictors
-                .first()
-                .map(|first| Arc::new((compiler, [first.clone(), observed]))),
+        let (closure, parameters) = (self.closure.clone(), self.parameters.len());
+        let curve = match closure {
+            Closure::OfRow(_) => {
+                let columns = data.predictors.iter().map(|column| column.to_vec());
+                Curve::new(closure, parameters, data.len(), Some(columns.collect()))
+            }
+            Closure::OfColumns(_) => Curve::new(closure, parameters, table.all_rows(), None)
+                .on_rows(data.lines.iter().map(|line| line - 1)),
+        };
+        let equation = match &self.trace {
+            Some(trace) => {
+                // The number after the table's last column is that of `row`.
+                let results = compiler.adopt(trace, parameters, table.headers().len() + 1)?;
+                let Ok([right]) = <[Formula; 1]>::try_from(results) else {
+                    return Err(Error::invalid(
+                        "model",
+                        "the trace of a curve has one result",
+                    ));
+                };
+                formula::traced(compiler, [observed, right], sigma, curve)?
+            }
+            None => Arc::new(Applied {
+                curve,
+                observed: data_column(&mut compiler, &observed)?,
+                sigma: data.sigma.clone(),
+                axes: match &predictors[..] {
+                    [only] => Some(Arc::new((compiler, [only.clone(), observed]))),
+                    _ => None,
+                },
+            }),
         };
         Ok(Binding {
             names: self.parameters.clone(),
             data,
-            equation: Arc::new(equation),
+            equation,
             groupings: Vec::new(),
             shift_sigmas: Vec::new(),
         })
-    }
-}
-
-/// The closure on some rows of the predictors.
-#[derive(Clone)]
-struct Curve {
-    closure: Closure,
-    parameters: usize,
-    rows: usize,
-    width: usize,
-    /// One row after another.
-    predictors: Arc<[f64]>,
-}
-
-impl Curve {
-    fn new(closure: Closure, parameters: usize, rows: usize, columns: &[Column]) -> Self {
-        let cells = (0..rows).flat_map(|row| columns.iter().map(move |column| column[row]));
-        Self {
-            closure,
-            parameters,
-            rows,
-            width: columns.len(),
-            predictors: cells.collect(),
-        }
-    }
-
-    fn row(&self, row: usize) -> &[f64] {
-        &self.predictors[row * self.width..][..self.width]
-    }
-
-    fn at(&self, row: usize, x: &[f64]) -> f64 {
-        (self.closure)(self.row(row), x)
     }
 }
 
@@ -127,13 +146,19 @@ struct Applied {
     curve: Curve,
     observed: Column,
     sigma: Option<Column>,
-    /// The formulas of the first predictor and of the observed values.
+    /// The formulas of the only predictor and of the observed values.
     axes: Option<Arc<(Compiler, [Formula; 2])>>,
 }
 
 impl Applied {
     fn sigma_of(&self, row: usize) -> f64 {
         self.sigma.as_ref().map_or(1.0, |sigma| sigma[row])
+    }
+
+    fn to_residuals(&self, fitted: &mut [f64]) {
+        for (row, entry) in fitted.iter_mut().enumerate() {
+            *entry = (self.observed[row] - *entry) / self.sigma_of(row);
+        }
     }
 }
 
@@ -142,12 +167,8 @@ impl Equation for Applied {
         let this = self.clone();
         Arc::new(FnMap::new(
             this.curve.parameters,
-            this.curve.rows,
-            move |x, out| {
-                for (row, out) in out.iter_mut().enumerate() {
-                    *out = (this.observed[row] - this.curve.at(row, x)) / this.sigma_of(row);
-                }
-            },
+            this.curve.rows.len(),
+            move |x, out| this.curve.write(x, out).map(|()| this.to_residuals(out)),
         ))
     }
 
@@ -156,9 +177,13 @@ impl Equation for Applied {
     }
 
     fn fitted(&self, x: &[f64]) -> Vec<f64> {
-        (0..self.curve.rows)
-            .map(|row| self.curve.at(row, x))
-            .collect()
+        let mut values = vec![0.0; self.curve.rows.len()];
+        self.curve.fill(x, &mut values);
+        values
+    }
+
+    fn means(&self) -> Result<Map, Error> {
+        Ok(self.curve.clone().into_map())
     }
 
     fn has_plain_left(&self) -> bool {
@@ -166,7 +191,7 @@ impl Equation for Applied {
     }
 
     fn points(&self, table: &Table, _: &[f64]) -> Option<[Vec<f64>; 2]> {
-        let (compiler, axes) = self.axes.as_deref().filter(|_| self.curve.width == 1)?;
+        let (compiler, axes) = self.axes.as_deref()?;
         let columns = [
             compiler.columns_of(&axes[0]).ok()?,
             compiler.columns_of(&axes[1]).ok()?,
@@ -179,15 +204,8 @@ impl Equation for Applied {
 
     fn on_rows(&self, rows: &[usize]) -> Result<Arc<dyn Equation>, Error> {
         let pick = |column: &Column| Arc::new(rows.iter().map(|&row| column[row]).collect());
-        let cells = rows
-            .iter()
-            .flat_map(|&row| self.curve.row(row).iter().copied());
         Ok(Arc::new(Self {
-            curve: Curve {
-                rows: rows.len(),
-                predictors: cells.collect(),
-                ..self.curve.clone()
-            },
+            curve: self.curve.on_rows(rows.iter().copied()),
             observed: pick(&self.observed),
             sigma: self.sigma.as_ref().map(pick),
             axes: None,
@@ -196,14 +214,14 @@ impl Equation for Applied {
 
     /// A slope is the change over a step of one, or over as much as the bounds allow.
     fn basis(&self, linear: &[usize], parameters: &Parameters) -> Result<Basis, Error> {
-        let (this, rows) = (self.clone(), self.curve.rows);
+        let (this, rows) = (self.clone(), self.curve.rows.len());
         let ranges: Vec<_> = linear
             .iter()
             .map(|&j| (j, parameters.lower[j], parameters.upper[j]))
             .collect();
         Ok(Box::new(move |x, out| {
             let ((base, slopes), mut moved) = (out.split_at_mut(rows), x.to_vec());
-            (0..rows).for_each(|row| base[row] = this.curve.at(row, x));
+            this.curve.fill(x, base);
             for (&(j, lower, upper), slopes) in ranges.iter().zip(slopes.chunks_mut(rows)) {
                 let reach = x[j].abs().max(1.0);
                 let far = if upper - x[j] >= x[j] - lower {
@@ -212,31 +230,17 @@ impl Equation for Applied {
                     x[j] - reach
                 };
                 moved[j] = far.clamp(lower, upper);
+                this.curve.fill(&moved, slopes);
                 for (row, slope) in slopes.iter_mut().enumerate() {
-                    *slope = (base[row] - this.curve.at(row, &moved))
-                        / ((moved[j] - x[j]) * this.sigma_of(row));
+                    *slope = (base[row] - *slope) / ((moved[j] - x[j]) * this.sigma_of(row));
                 }
                 moved[j] = x[j];
             }
-            (0..rows)
-                .for_each(|row| base[row] = (this.observed[row] - base[row]) / this.sigma_of(row));
+            this.to_residuals(base);
         }))
     }
 
     fn curve(&self, rows: usize, predictors: Vec<Vec<f64>>) -> Result<Map, Error> {
-        let columns: Vec<Column> = predictors.into_iter().map(Arc::new).collect();
-        let curve = Curve::new(
-            self.curve.closure.clone(),
-            self.curve.parameters,
-            rows,
-            &columns,
-        );
-        Ok(Arc::new(FnMap::new(
-            curve.parameters,
-            rows,
-            move |x, out| {
-                (out.iter_mut().enumerate()).for_each(|(row, out)| *out = curve.at(row, x));
-            },
-        )))
+        Ok(self.curve.elsewhere(rows, predictors).into_map())
     }
 }

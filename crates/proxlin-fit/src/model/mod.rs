@@ -1,5 +1,6 @@
 //! A model and how to fit it.
 
+mod curve;
 mod equation;
 mod expression;
 mod formula;
@@ -8,16 +9,18 @@ pub(crate) mod indices;
 mod names;
 
 pub(crate) use equation::{
-    Basis, Binding, Column, Data, Equation, Map, Rows, Sloped, Stretches, copy_column, evaluate,
-    for_each_row,
+    Basis, Binding, Column, Data, EXACT, Equation, Map, Rows, Sloped, Stretches, copy_column,
+    evaluate, for_each_row,
 };
 pub(crate) use expression::{Expression, Term};
+pub use function::Vectorized;
 pub(crate) use indices::Grouping;
 
 use crate::parameters::Declarations;
 use crate::review::Reviewer;
 use crate::watch::Watch;
 use crate::{Error, Event, Fit, Loss, Regularizer, Table, task::Task};
+use curve::Closure;
 use function::Function;
 use proxlin::{BackendChoice, Method, Settings, Solver};
 use proxlin_core::kernels::with_threads;
@@ -89,7 +92,9 @@ impl Model {
             observed: observed.into(),
             predictors: predictors.into_iter().map(Into::into).collect(),
             parameters: parameters.into_iter().map(Into::into).collect(),
-            closure: Arc::new(function),
+            closure: Closure::OfRow(Arc::new(function)),
+            title: None,
+            trace: None,
         }))
     }
 
@@ -252,6 +257,20 @@ impl Model {
             let (chosen, rest) = self.rows_of(table)?;
             let task = Task::new(self, &chosen, rest)?;
             Fit::run(self, task, &Watch::start(self.time_limit, &observer))
+        })
+    }
+
+    /// The values that [`Self::fit_observed`] would give, with no errors and no warnings.
+    #[doc(hidden)]
+    pub fn search_start(
+        &self,
+        table: &Table,
+        observer: impl Fn(Event<'_>) -> ControlFlow<()> + Sync,
+    ) -> Result<Vec<f64>, Error> {
+        with_threads(self.threads, || {
+            let mut task = Task::new(self, &self.rows_of(table)?.0, None)?;
+            let watch = Watch::start(self.time_limit, &observer);
+            Ok(crate::approach::solve(self, &mut task, &watch)?.0.x)
         })
     }
 

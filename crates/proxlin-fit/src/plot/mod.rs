@@ -126,19 +126,9 @@ impl Plot<'_> {
         );
         let rows = x.iter().copied().zip(fitted.iter().copied());
         if predictors > 1 {
-            let plain = |value| {
-                (
-                    value,
-                    Prediction {
-                        value,
-                        confidence: None,
-                        prediction: None,
-                    },
-                )
-            };
             return curve::places(&axis, rows, <[f64]>::to_vec)
                 .into_iter()
-                .map(plain)
+                .map(|value| (value, Prediction::plain(value)))
                 .collect();
         }
         let values = |places: &[f64]| {
@@ -149,16 +139,20 @@ impl Plot<'_> {
         };
         let places = match predictors {
             0 => ends.into_iter().flat_map(<[f64; 2]>::from).collect(),
-            _ => curve::places(&axis, rows, values),
+            _ => curve::places(&axis, rows.clone(), values),
         };
         let sigmas = (!sigma.is_empty()).then(|| between_rows(x, sigma, &places));
         let sigma = |place: usize| Some(sigmas.as_ref().map_or(1.0, |sigmas| sigmas[place]));
         let bands = fit.bands(cell, places.len(), &[&places[..]][..predictors], sigma);
-        places
-            .iter()
-            .copied()
-            .zip(bands.unwrap_or_default())
-            .collect()
+        match bands {
+            Ok(bands) => places.into_iter().zip(bands).collect(),
+            // A function of whole columns may take no others than the data's own.
+            Err(_) => {
+                let mut rows: Vec<_> = rows.map(|(x, y)| (x, Prediction::plain(y))).collect();
+                rows.sort_by(|a, b| a.0.total_cmp(&b.0));
+                rows
+            }
+        }
     }
 
     /// Adds the rows and the curve of a cell.

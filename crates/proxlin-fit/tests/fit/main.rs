@@ -6,6 +6,7 @@ mod losses;
 mod output;
 mod search;
 mod switches;
+mod vectorized;
 mod warnings;
 
 use proxlin_fit::{Fit, Model, Table, WarningCode};
