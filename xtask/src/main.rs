@@ -1,20 +1,22 @@
 //! The project's commands: `cargo xtask help` lists them.
 
 mod guard;
+mod python;
 mod tools;
 
-use std::process::{Command, ExitCode};
-use tools::{Result, cargo, provide_cmake, python_with, root, run};
+use std::process::ExitCode;
+use tools::{Result, cargo, provide_cmake, python_with, run};
 
 const USAGE: &str = "\
 usage: cargo xtask COMMAND
-  test [ARGS]    run every test with every backend
+  test [ARGS]    run every test with every backend; without ARGS, those of the Python package too
+  test-python [ARGS]  run only the Python package's tests; ARGS go to pytest
   bench [ARGS]   compare the backends and methods; with --peers or --scale, the large problems
   corpus DIR     solve a folder of problem files and compare with its reference.csv
   cases DIR      run a folder of cases through the command and compare with its expected.toml
   guard [--seal] check that no line of tests/release has changed; --seal freezes new ones
   cargo ARGS     run any cargo command with cmake provided
-  lint-python    check the peers' script with ruff and mypy
+  lint-python    check the Python code with ruff and mypy
 Add --help to bench, corpus or cases for their options.";
 
 const PEER_PACKAGES: [&str; 3] = ["casadi", "scipy", "scikit-learn"];
@@ -43,40 +45,33 @@ fn harness(name: &str, rest: &[String]) -> Result<()> {
     run(command.args(["--", name]).args(rest))
 }
 
-fn lint_python() -> Result<()> {
-    let python = python_with(&["ruff", "mypy", "numpy"])?;
-    let checks: [&[&str]; 3] = [
-        &["ruff", "check", "--no-cache"],
-        &["ruff", "format", "--check", "--no-cache"],
-        &[
-            "mypy",
-            "--strict",
-            "--ignore-missing-imports",
-            "--cache-dir",
-            "target/mypy",
-        ],
-    ];
-    checks.into_iter().try_for_each(|check| {
-        run(Command::new(&python)
-            .current_dir(root())
-            .arg("-m")
-            .args(check)
-            .arg("crates/proxlin-bench/peers"))
-    })
+/// With arguments, only the Rust tests that they choose are run.
+fn test(rest: &[String]) -> Result<()> {
+    with_cmake(&["test", "--workspace", "--all-features"], rest)?;
+    if !rest.is_empty() {
+        return Ok(());
+    }
+    // With the tests among the targets, the features are the same and no crate is compiled twice.
+    with_cmake(
+        &["build", "--workspace", "--all-features", "--lib", "--tests"],
+        &[],
+    )?;
+    python::test(&[])
 }
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let rest = arguments.get(1..).unwrap_or_default();
     let outcome = match arguments.first().map_or("help", String::as_str) {
-        "test" => with_cmake(&["test", "--workspace", "--all-features"], rest),
+        "test" => test(rest),
+        "test-python" => python::build("dev").and_then(|()| python::test(rest)),
         "cargo" => with_cmake(&[], rest),
         name @ ("bench" | "corpus") => harness(name, rest),
         "cases" => run(cargo()
             .args(["run", "--quiet", "--package", "proxlin-cases", "--"])
             .args(rest)),
         "guard" => guard::check(rest == ["--seal"]),
-        "lint-python" => lint_python(),
+        "lint-python" => python::lint(),
         "help" | "--help" | "-h" => {
             println!("{USAGE}");
             Ok(())

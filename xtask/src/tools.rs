@@ -37,18 +37,30 @@ fn system_python() -> Result<&'static str> {
     Ok(found.ok_or("Python 3 is not on the PATH")?)
 }
 
+/// Fails unless each argument, such as `numpy` or `scipy==1.17.*`, is installed.
+const ARE_INSTALLED: &str = "
+import fnmatch, importlib.metadata, sys
+for name, _, version in (wanted.partition('==') for wanted in sys.argv[1:]):
+    assert fnmatch.fnmatch(importlib.metadata.version(name), version or '*')
+";
+
 /// The interpreter of the virtual environment in `target/venv`, with these packages installed.
+/// `PROXLIN_PYTHON` names one to use in its place, as it is.
 pub fn python_with(packages: &[&str]) -> Result<PathBuf> {
+    if let Some(chosen) = env::var_os("PROXLIN_PYTHON") {
+        return Ok(chosen.into());
+    }
     let home = root().join("target/venv");
     let python = home.join(if cfg!(windows) {
         "Scripts/python.exe"
     } else {
         "bin/python"
     });
-    if works(Command::new(&python).arg("-c").arg(format!(
-        "import {}",
-        packages.join(", ").replace("scikit-learn", "sklearn")
-    ))) {
+    if works(
+        Command::new(&python)
+            .args(["-c", ARE_INSTALLED])
+            .args(packages),
+    ) {
         return Ok(python);
     }
     eprintln!("installing {} under target/venv", packages.join(", "));
