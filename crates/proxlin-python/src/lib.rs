@@ -23,6 +23,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(command, module)?)?;
     module.add_function(wrap_pyfunction!(scipy::curve_fit, module)?)?;
+    module.add_function(wrap_pyfunction!(scipy::search, module)?)?;
     module.add_function(wrap_pyfunction!(scipy::least_squares, module)?)?;
     Ok(())
 }

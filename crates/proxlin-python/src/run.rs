@@ -18,6 +18,14 @@ pub fn remember_process() {
     PROCESS.get_or_init(std::process::id);
 }
 
+/// An observer's answer.
+pub fn flow(stops: bool) -> ControlFlow<()> {
+    match stops {
+        true => ControlFlow::Break(()),
+        false => ControlFlow::Continue(()),
+    }
+}
+
 /// Tells a solve when to stop.
 pub struct Signals<'a> {
     functions: Vec<&'a Function>,
@@ -36,11 +44,7 @@ impl Signals<'_> {
         {
             self.interrupt.get_or_init(|| error);
         }
-        if self.interrupt.get().is_some() || self.functions.iter().any(|one| one.has_failed()) {
-            ControlFlow::Break(())
-        } else {
-            ControlFlow::Continue(())
-        }
+        flow(self.interrupt.get().is_some() || self.functions.iter().any(|one| one.has_failed()))
     }
 
     fn is_due(&self) -> bool {

@@ -1,7 +1,7 @@
 //! Where the values of a Python function come from: its trace while that proves right, and else
 //! the function itself.
 
-use crate::arrays::{Array, real_array, with_values};
+use crate::arrays::{Array, real_array, to_vec, with_values};
 use crate::function::{Function, quietly};
 use crate::trace::{self, Traced};
 use numpy::PyUntypedArrayMethods;
@@ -12,6 +12,9 @@ use pyo3::prelude::*;
 use std::sync::Arc;
 
 pub type Map = Arc<dyn SmoothMap>;
+
+/// Why a trace is abandoned on which a solve cannot start or go on.
+pub const NOT_FINITE: &str = "the trace or its slope is not finite on the way";
 
 pub struct Source {
     function: Arc<Function>,
@@ -24,12 +27,12 @@ pub struct Source {
 impl Source {
     /// Calls the function at the `start`, where any exception is the caller's. Then traces it
     /// unless there is a reason `against` that, and checks the trace. Also returns the values.
-    pub fn new<'py>(
-        py: Python<'py>,
+    pub fn new(
+        py: Python<'_>,
         function: Function,
         start: &[f64],
         against: Option<&str>,
-    ) -> PyResult<(Self, Array<'py>)> {
+    ) -> PyResult<(Self, Vec<f64>)> {
         let (values, keeps) = function.call_watched(py, start)?;
         let mut source = Self {
             function: Arc::new(function),
@@ -37,11 +40,16 @@ impl Source {
             shape: values.shape().to_vec(),
             traced: Err(against.unwrap_or(trace::KEEPS).to_owned()),
         };
+        // The function may write to the same array at each call.
+        let values = to_vec(&values)?;
         if against.is_some() || keeps {
             return Ok((source, values));
         }
         source.traced = trace::record(py, &source.function, start)?;
-        if !source.agrees(start, &values)? {
+        if source
+            .trace()
+            .is_some_and(|traced| !traced.agrees(start, &values))
+        {
             source.abandon("the trace differs from the function at the start");
         }
         Ok((source, values))

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.optimize
-from proxlin import curve_fit, least_squares
+from proxlin import OptimizeWarning, curve_fit, least_squares
 from scipy import integrate, special
 
 Model = Callable[..., Any]
@@ -297,6 +297,41 @@ def test_the_search_steps_around_errors_of_arithmetic() -> None:
         return [math.sqrt(a) * math.exp(-k * t) for t in x]
 
     assert curve_fit(model, X, decay(X, *TRUTH))[0] == pytest.approx([4, 1.3])
+
+
+@pytest.mark.parametrize("start", [2.0])
+def test_a_jump_is_never_fitted_in_silence(start: float) -> None:
+    with pytest.warns(OptimizeWarning):
+        curve_fit(
+            lambda x, a, k: np.where(x < k, 0, a), X, 2 * (X > 3) + NOISE, (1, start)
+        )
+
+
+def test_a_slow_function_is_fitted_from_ones_if_that_serves() -> None:
+    calls = []
+
+    def model(x: Any, a: Any, k: Any) -> Any:
+        calls.append(time.sleep(1e-3))
+        return decay(x, float(a), k)
+
+    assert curve_fit(model, X, decay(X, *TRUTH))[0] == pytest.approx(TRUTH)
+    assert len(calls) < 100
+
+
+def test_the_search_outlasts_calls_that_never_end(
+    monkeypatch: pytest.MonkeyPatch,
+) -> None:
+    monkeypatch.setattr("proxlin._search.SECONDS", 1.0)
+
+    def model(x: Any, a: Any, w: Any) -> Any:
+        time.sleep(3e-4)
+        while not 0 < w < 1e3:
+            decay(x, a, 1)
+        return a * np.exp(-(((x * 10 - 30) / w) ** 2))
+
+    with pytest.warns(OptimizeWarning) as caught:
+        curve_fit(model, X, NOISE)
+    assert any("cut-short" in str(warning.message) for warning in caught)
 
 
 def peaks(x: Any, *p: Any) -> Any:

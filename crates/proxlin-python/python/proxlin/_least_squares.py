@@ -1,5 +1,6 @@
 """`least_squares`, with SciPy's interface."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -123,19 +124,20 @@ def least_squares(
         _check_kind(latest, method, tr_solver, x_scale)
         return _jacobians.to_native(latest)
 
-    def check_first(residuals: Floats) -> None:
-        if residuals.ndim > 1:
+    def check_first(shape: tuple[int, ...]) -> None:
+        rows = math.prod(shape)
+        if len(shape) > 1:
             raise ValueError(
-                f"`fun` must return at most 1-d array_like. f0.shape: {residuals.shape}"
+                f"`fun` must return at most 1-d array_like. f0.shape: {shape}"
             )
-        if residuals.size == 0:
+        if rows == 0:
             raise ValueError("`fun` must return at least one residual.")
-        if method == "lm" and residuals.size < len(start):
+        if method == "lm" and rows < len(start):
             raise ValueError(
                 "Method 'lm' doesn't work when the number of residuals is less than "
                 "the number of variables."
             )
-        if sparsity and len(sparsity[0]) != residuals.size + 1:
+        if sparsity and len(sparsity[0]) != rows + 1:
             raise ValueError("`jac_sparsity` has wrong shape.")
 
     options = _options.Options(

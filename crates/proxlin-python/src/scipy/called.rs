@@ -1,15 +1,12 @@
 //! A function that is called back, with the user's Jacobian or with differences.
 
-use super::forward;
-use crate::arrays::{are_identical, real_array, to_vec, with_values};
-use crate::function::{Function, spread};
+use super::{forward, given};
+use crate::arrays::are_identical;
+use crate::function::Function;
 use crate::source::invalid;
-use numpy::{PyArray1, PyUntypedArray, PyUntypedArrayMethods};
-use proxlin::{
-    DenseMatrix, FnMap, Jacobian, LinearOperator, Refusal, Region, SmoothMap, SparseMatrix,
-};
+use numpy::PyArray1;
+use proxlin::{DenseMatrix, FnMap, Jacobian, Refusal, Region, SmoothMap, SparseMatrix};
 use pyo3::prelude::*;
-use pyo3::types::PyTuple;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -38,25 +35,28 @@ pub struct Called {
 }
 
 impl Called {
-    /// The function has the `values` at the `start`.
+    /// The function has the `values` at the `start`. The `sparsity` is in compressed rows. Unless it
+    /// `is_precise`, it starts with forward differences, whose answers need [`Self::error_at`].
     pub fn new(
         py: Python<'_>,
         function: &Arc<Function>,
         (start, values): (&[f64], Vec<f64>),
-        options: &super::Options,
+        jacobian: Option<&Py<PyAny>>,
+        sparsity: Option<(Vec<usize>, Vec<usize>)>,
+        is_precise: bool,
     ) -> PyResult<Self> {
         let (shape, sampled) = ((values.len(), start.len()), function.clone());
         let mut careful = FnMap::new(shape.1, shape.0, move |x, out| sampled.evaluate(x, out));
         let mut storage = None;
-        if let Some((starts, columns)) = options.sparsity.clone() {
+        if let Some((starts, columns)) = sparsity {
             let pattern = SparseMatrix::from_pattern(shape.1, starts, columns).map_err(invalid)?;
             storage = Some(Jacobian::Sparse(pattern.clone()));
             careful = careful.with_sparsity(pattern);
         }
         let called = Self {
             function: function.clone(),
-            given: options.jacobian.as_ref().map(|given| given.clone_ref(py)),
-            is_careful: AtomicBool::new(options.is_precise || storage.is_some()),
+            given: jacobian.map(|given| given.clone_ref(py)),
+            is_careful: AtomicBool::new(is_precise || storage.is_some()),
             has_grown: AtomicBool::new(false),
             calls: AtomicUsize::new(1),
             memory: Mutex::new(Memory {
@@ -69,7 +69,7 @@ impl Called {
             careful,
         };
         if let Some(given) = &called.given {
-            let first = called.read(&given.bind(py).call1((PyArray1::from_slice(py, start),))?)?;
+            let first = called.call_jacobian(given.bind(py), start)?;
             let mut memory = called.memory();
             memory.storage = (!matches!(first, Jacobian::Dense(_))).then(|| first.clone());
             memory.jacobian = Some(first);
@@ -110,44 +110,9 @@ impl Called {
         forward::error(&self.function, (x, &center), region, &jacobian.to_dense())
     }
 
-    /// What the user's Jacobian returned.
-    fn read(&self, result: &Bound<'_, PyAny>) -> PyResult<Jacobian> {
-        let (rows, columns) = self.shape;
-        let found: Vec<usize> = match result.cast::<PyTuple>() {
-            Ok(parts) => parts.get_item(3)?.extract()?,
-            Err(_) => result
-                .getattr(pyo3::intern!(result.py(), "shape"))?
-                .extract()?,
-        };
-        if found != [rows, columns] {
-            let found = PyTuple::new(result.py(), found)?;
-            return Err(invalid(format!(
-                "The return value of `jac` has wrong shape: expected {:?}, actual {found}.",
-                self.shape
-            )));
-        }
-        if let Ok(parts) = result.cast::<PyTuple>() {
-            let indices = |place| parts.get_item(place)?.call_method0("tolist")?.extract();
-            let mut matrix =
-                SparseMatrix::from_pattern(columns, indices(0)?, indices(1)?).map_err(invalid)?;
-            spread(&real_array(&parts.get_item(2)?)?, matrix.values_mut())?;
-            Ok(Jacobian::Sparse(matrix))
-        } else if let Ok(array) = result.cast::<PyUntypedArray>() {
-            let matrix = match array.is_c_contiguous() {
-                true => with_values(&real_array(array)?, |values| {
-                    DenseMatrix::from_fn(rows, columns, |i, j| values[i * columns + j])
-                })?,
-                false => DenseMatrix::from_columns(rows, columns, to_vec(&array.getattr("T")?)?)
-                    .map_err(invalid)?,
-            };
-            Ok(Jacobian::Dense(matrix))
-        } else {
-            Ok(Jacobian::Operator(Arc::new(Operator {
-                function: self.function.clone(),
-                object: result.clone().unbind(),
-                shape: self.shape,
-            })))
-        }
+    fn call_jacobian(&self, jacobian: &Bound<'_, PyAny>, x: &[f64]) -> PyResult<Jacobian> {
+        let result = jacobian.call1((PyArray1::from_slice(jacobian.py(), x),))?;
+        given::read(&result, self.shape, &self.function)
     }
 
     /// Puts the user's Jacobian in the solver's storage. SciPy's matrices drop their zeros, so a
@@ -241,9 +206,7 @@ impl SmoothMap for Called {
         self.value(x, &mut center)?;
         match (&self.given, &mut *out) {
             (Some(given), _) => {
-                let call = |py: Python<'_>| {
-                    self.read(&given.bind(py).call1((PyArray1::from_slice(py, x),))?)
-                };
+                let call = |py: Python<'_>| self.call_jacobian(given.bind(py), x);
                 self.store(self.function.guarded(call)?, out)?;
             }
             (None, Jacobian::Dense(matrix)) if self.is_rough() => {
@@ -265,45 +228,5 @@ impl SmoothMap for Called {
             None if self.is_rough() => forward::ACCURACY,
             None => self.careful.jacobian_accuracy(),
         }
-    }
-}
-
-/// SciPy's `LinearOperator`.
-struct Operator {
-    function: Arc<Function>,
-    object: Py<PyAny>,
-    shape: (usize, usize),
-}
-
-impl Operator {
-    fn product(&self, method: &str, vector: &[f64], out: &mut [f64]) {
-        let written = self.function.guarded(|py| {
-            let product = self
-                .object
-                .bind(py)
-                .call_method1(method, (PyArray1::from_slice(py, vector),))?;
-            spread(&real_array(&product)?, out)
-        });
-        if written.is_err() {
-            out.fill(f64::NAN);
-        }
-    }
-}
-
-impl LinearOperator for Operator {
-    fn rows(&self) -> usize {
-        self.shape.0
-    }
-
-    fn columns(&self) -> usize {
-        self.shape.1
-    }
-
-    fn apply(&self, v: &[f64], out: &mut [f64]) {
-        self.product("matvec", v, out);
-    }
-
-    fn apply_transpose(&self, y: &[f64], out: &mut [f64]) {
-        self.product("rmatvec", y, out);
     }
 }

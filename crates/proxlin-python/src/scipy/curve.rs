@@ -1,18 +1,18 @@
 //! `curve_fit`.
 
+use super::answer::Answer;
 use super::covariance::Factor;
 use super::minimize::Task;
-use super::modelled::Modelled;
+use super::modelled::{Found, Modelled};
 use super::residuals::{Noise, Target};
 use super::rho::Rho;
 use super::{Ending, Options};
 use crate::arrays::{Array, real_array, to_vec, with_values};
-use crate::function::{Function, spread};
+use crate::function::{Function, quietly};
 use crate::source::{Source, invalid};
 use numpy::{PyArray1, PyArrayMethods, PyUntypedArrayMethods};
 use proxlin::{Jacobian, Solution};
 use proxlin_core::kernels::{all_finite, dot};
-use proxlin_fit::internal::poor_curve;
 use proxlin_linalg::Cholesky;
 use pyo3::prelude::*;
 use std::sync::Arc;
@@ -24,13 +24,12 @@ pub struct Curve<'py> {
     x: Bound<'py, PyAny>,
     y: Bound<'py, PyAny>,
     /// The columns in x, as far as it has such.
-    predictors: Vec<Bound<'py, PyAny>>,
+    pub predictors: Vec<Bound<'py, PyAny>>,
     /// One value, one for each row, or a matrix.
     sigma: Option<Bound<'py, PyAny>>,
-    absolute_sigma: bool,
-    /// The names of the parameters if they are to be searched for.
-    names: Vec<String>,
-    searches: bool,
+    pub absolute_sigma: bool,
+    /// Those of the parameters, for the search and for our own losses.
+    pub names: Vec<String>,
     /// Whether the method is `lm`, which has no covariance for a singular Jacobian.
     is_minpack: bool,
 }
@@ -103,7 +102,30 @@ fn target(curve: &Curve<'_>, shape: &[usize]) -> PyResult<Target> {
     })
 }
 
-/// Fits a curve. There is no result if its residuals are not finite at the start.
+/// Searches for a start, for up to so many `seconds`. Without those, it does not begin if the
+/// function is slow.
+#[pyfunction]
+pub fn search<'py>(
+    py: Python<'py>,
+    curve: Curve<'py>,
+    options: Options,
+    seconds: Option<f64>,
+) -> PyResult<Found> {
+    // The search has no use for a Jacobian, so it runs on any trace.
+    let (function, against) = (
+        Function::of_data(&curve.f, &curve.x)?,
+        (!options.trace).then_some(""),
+    );
+    let (mut source, _) = quietly(py, || Source::new(py, function, &options.start, against))??;
+    let target = target(&curve, source.shape())?;
+    if !all_finite(&target.observed) {
+        return Ok(Found::Start((options.start, false)));
+    }
+    let loss = Rho::new(py, &options, source.function(), target.observed.len())?.nearest();
+    Modelled::new(&curve, &options, &target, loss)?.search(py, &mut source, seconds)
+}
+
+/// Fits a curve from its start. There is no result if its residuals are not finite there.
 #[pyfunction]
 pub fn curve_fit<'py>(
     py: Python<'py>,
@@ -111,59 +133,22 @@ pub fn curve_fit<'py>(
     options: Options,
 ) -> PyResult<Option<Fitted<'py>>> {
     let (function, n) = (Function::of_data(&curve.f, &curve.x)?, options.start.len());
-    // The search has no use for a Jacobian, so it runs on any trace.
-    let against = options
-        .against_trace()
-        .filter(|_| !(curve.searches && options.trace));
-    let new_source = || Source::new(py, function, &options.start, against);
-    let (mut source, first) = match curve.searches {
-        true => crate::function::quietly(py, new_source)??,
-        false => new_source()?,
-    };
+    let (mut source, first) = Source::new(py, function, &options.start, options.against_trace())?;
     let target = target(&curve, source.shape())?;
-    let rows = target.observed.len();
-    if !all_finite(&target.observed) || !(curve.searches || with_values(&first, all_finite)?) {
+    if !(all_finite(&target.observed) && all_finite(&first)) {
         return Ok(None);
     }
-    let rho = Rho::new(py, &options, source.function(), rows)?;
-    let predictors = curve
-        .predictors
-        .iter()
-        .map(real_array)
-        .collect::<PyResult<Vec<_>>>()?;
-    let modelled = Modelled {
-        options: &options,
-        target: &target,
-        predictors: &predictors,
-        names: &curve.names,
-        loss: rho.nearest(),
-        searches: curve.searches,
-        absolute_sigma: curve.absolute_sigma,
-    };
+    let rho = Rho::new(py, &options, source.function(), target.observed.len())?;
+    let modelled = Modelled::new(&curve, &options, &target, rho.nearest())?;
     let outcome = if rho.is_scipys() {
-        let (start, first, mut doubts) = if curve.searches {
-            let (start, doubts) = modelled.search(py, &mut source)?;
-            options
-                .against_trace()
-                .into_iter()
-                .for_each(|reason| source.abandon(reason));
-            (start, None, doubts)
-        } else if source.trace().is_some() {
-            (options.start.clone(), None, Vec::new())
-        } else {
-            let mut values = vec![0.0; rows];
-            spread(&first, &mut values)?;
-            (options.start.clone(), Some(values), Vec::new())
-        };
         let task = Task {
             options: &options,
             rho: &rho,
             target: Some(&target),
         };
-        let mut outcome = as_scipy(py, &curve, &task, &mut source, (&start, first))?;
-        doubts.extend(doubt(&modelled, &outcome.residuals)?);
-        outcome.doubts = doubts;
-        outcome
+        let answer = task.minimize(py, &mut source, first)?;
+        let doubts = modelled.doubt(&answer.residuals)?.into_iter().collect();
+        as_scipy(&curve, answer, doubts)
     } else {
         modelled.fit(py, &mut source)?
     };
@@ -187,20 +172,16 @@ pub fn curve_fit<'py>(
     }))
 }
 
-/// The local fit, with the covariance that SciPy would give.
-fn as_scipy(
-    py: Python<'_>,
-    curve: &Curve<'_>,
-    task: &Task<'_>,
-    source: &mut Source,
-    (start, first): (&[f64], Option<Vec<f64>>),
-) -> PyResult<Outcome> {
-    let answer = task.minimize(py, source, start, first)?;
+/// The fit with the covariance that SciPy would give.
+fn as_scipy(curve: &Curve<'_>, answer: Answer, doubts: Vec<String>) -> Outcome {
     let factor = match &answer.jacobian {
         Jacobian::Dense(matrix) => Factor::new(matrix, &answer.residuals),
         other => Factor::new(&other.to_dense(), &answer.residuals),
     };
-    let spare = answer.residuals.len().saturating_sub(start.len());
+    let spare = answer
+        .residuals
+        .len()
+        .saturating_sub(answer.solution.x.len());
     let squares = answer.weights.map_or_else(
         || dot(&answer.residuals, &answer.residuals),
         |weights| 2.0 * weights.cost,
@@ -212,55 +193,14 @@ fn as_scipy(
     let inverse = factor.inverse();
     let is_determined = inverse.is_some() && variance.is_some();
     let inverse = inverse.or_else(|| (!curve.is_minpack).then(|| factor.pseudoinverse())?);
-    Ok(Outcome {
+    Outcome {
         covariance: inverse
             .zip(variance)
             .map(|(inverse, variance)| inverse.iter().map(|entry| entry * variance).collect()),
         solution: answer.solution,
         residuals: answer.residuals,
-        doubts: Vec::new(),
+        doubts,
         factor: Some(factor),
         is_determined,
-    })
-}
-
-/// The warning `poor-fit`, from every so many rows.
-fn doubt(modelled: &Modelled<'_, '_>, residuals: &[f64]) -> PyResult<Option<String>> {
-    /// More rows would show no more, and take longer than the fit.
-    const MOST_ROWS: usize = 1 << 13;
-    let stride = residuals.len().div_ceil(MOST_ROWS);
-    let pick = |column: &[f64]| column.iter().copied().step_by(stride).collect::<Vec<f64>>();
-    let sigma = match &modelled.target.noise {
-        Noise::Even => None,
-        Noise::Independent(sigma) => Some(pick(sigma)),
-        // Such residuals have a pattern by right.
-        Noise::Correlated(_) => return Ok(None),
-    };
-    let (observed, mut fitted) = (pick(&modelled.target.observed), pick(residuals));
-    for (row, fitted) in fitted.iter_mut().enumerate() {
-        *fitted = observed[row] + *fitted * sigma.as_ref().map_or(1.0, |sigma| sigma[row]);
     }
-    // Data that are all the same, such as zeros, mean that the function gives residuals.
-    if observed.iter().all(|&y| y == observed[0]) || !all_finite(&fitted) {
-        return Ok(None);
-    }
-    let predictors = modelled
-        .predictors
-        .iter()
-        .filter(|column| column.len() == residuals.len());
-    let predictors = predictors
-        .map(|column| with_values(column, pick))
-        .collect::<PyResult<Vec<_>>>()?;
-    let predictors: Vec<&[f64]> = predictors.iter().map(Vec::as_slice).collect();
-    let free = modelled.options.start.len();
-    let warning = poor_curve(
-        &observed,
-        &fitted,
-        sigma.as_deref(),
-        &predictors,
-        free,
-        modelled.loss,
-        modelled.absolute_sigma,
-    );
-    Ok(warning.map(|warning| warning.to_string()))
 }

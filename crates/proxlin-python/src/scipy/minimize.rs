@@ -1,27 +1,28 @@
 //! The solve from a start: on the trace while that holds, then on forward differences while those
 //! are good enough, and last on careful ones.
 
-use super::Options;
-use super::called::Called;
+use super::answer::Answer;
 use super::covariance::Factor;
+use super::progress::Progress;
 use super::residuals::{Residuals, Target};
-use super::rho::{Rho, Weights, scale_rows};
+use super::rho::Rho;
+use super::{Called, Options, forward};
 use crate::arrays::to_vec;
-use crate::run::{Signals, run};
-use crate::source::{Map, Source, invalid};
-use numpy::PyArray1;
+use crate::run::{Signals, flow, run};
+use crate::source::{Map, NOT_FINITE, Source, invalid};
 use proxlin::{
-    Error, Iteration, Jacobian, Refusal, Region, Settings, Solution, Solver, Stall, Status,
+    Error, Iteration, Jacobian, Problem, Region, Settings, Solution, Solver, Stall, Status,
 };
 use proxlin_fit::Loss;
 use pyo3::prelude::*;
-use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// With callbacks, a certified point is refined only while steps are above this share of a
 /// parameter, since each costs a Jacobian. SciPy's defaults stop at about the same place.
-const ROUGH_STEP_TOLERANCE: f64 = 1e-4;
+const CALLED_STEP_TOLERANCE: f64 = 1e-4;
+/// After so many rejected steps in a row, forward differences are given up if they have this error.
+const SUSPECT: (usize, f64) = (2, 1e-4);
 
 pub struct Task<'a> {
     pub options: &'a Options,
@@ -30,61 +31,32 @@ pub struct Task<'a> {
     pub target: Option<&'a Target>,
 }
 
-pub struct Answer {
-    pub solution: Solution,
-    pub residuals: Vec<f64>,
-    /// With its rows scaled by the loss's curvature, as SciPy gives it.
-    pub jacobian: Jacobian,
-    /// Absent under least squares, and for a loss with a kink.
-    pub weights: Option<Weights>,
-    /// There is none for a loss with a kink.
-    pub gradient: Option<Vec<f64>>,
-}
-
-/// The work of all solves so far.
-#[derive(Default)]
-struct Progress {
-    trials: usize,
-    steps: usize,
-    values: usize,
-    jacobians: usize,
-    is_at_limit: bool,
-    /// What the user's callback raised.
-    failure: Option<PyErr>,
-}
-
 impl Task<'_> {
-    /// The function has any `first` values at the start.
+    /// The function has the `first` values at the start.
     pub fn minimize(
         &self,
         py: Python<'_>,
         source: &mut Source,
-        start: &[f64],
-        first: Option<Vec<f64>>,
+        first: Vec<f64>,
     ) -> PyResult<Answer> {
-        if let Some(answer) = self.on_trace(py, source, start)? {
+        if let Some(answer) = self.on_trace(py, source)? {
             return Ok(answer);
         }
-        let first = match (first, self.target) {
-            (Some(first), _) => first,
-            (None, target) => {
-                let mut values =
-                    vec![0.0; target.map_or(source.outputs(), |target| target.observed.len())];
-                source.function().write(py, start, &mut values)?;
-                values
-            }
+        let options = self.options;
+        let first = match (&first[..], self.target) {
+            (&[value], Some(target)) => vec![value; target.observed.len()],
+            _ => first,
         };
-        self.on_callbacks(
+        let (jacobian, sparsity) = (options.jacobian.as_ref(), options.sparsity.clone());
+        let called = Called::new(
             py,
-            source,
-            Arc::new(Called::new(
-                py,
-                source.function(),
-                (start, first),
-                self.options,
-            )?),
-            start,
-        )
+            source.function(),
+            (&options.start, first),
+            jacobian,
+            sparsity,
+            options.is_precise,
+        )?;
+        self.on_callbacks(py, source, &Arc::new(called))
     }
 
     fn residuals_of(&self, curve: Map) -> Map {
@@ -99,12 +71,13 @@ impl Task<'_> {
     }
 
     /// There is no answer if there is no trace, or once it has been abandoned.
-    fn on_trace(
-        &self,
-        py: Python<'_>,
-        source: &mut Source,
-        start: &[f64],
-    ) -> PyResult<Option<Answer>> {
+    fn on_trace(&self, py: Python<'_>, source: &mut Source) -> PyResult<Option<Answer>> {
+        let Options {
+            start,
+            lower,
+            upper,
+            ..
+        } = self.options;
         let map = match (source.trace(), self.target) {
             (None, _) => return Ok(None),
             (Some(traced), Some(target))
@@ -118,24 +91,28 @@ impl Task<'_> {
             }
             _ => self.residuals_of(source.map()?),
         };
-        let mut progress = Progress::default();
         let solved = run(py, &[source], 0, |signals| -> PyResult<_> {
-            let solution = self.solve(&map, None, start, &mut progress, signals)?.ok();
+            let solved = self.solve(
+                &map,
+                self.options.settings(),
+                start,
+                &mut Progress::default(),
+                signals,
+                |_, _| false,
+            )?;
             // A formula can lack a value or a slope where the function's own code does not.
-            let solution =
-                solution.filter(|solution| !matches!(solution.stall, Some(Stall::Undefined(_))));
-            Ok(solution.and_then(|solution| self.answer(&map, solution).ok()))
+            let solution = solved
+                .ok()
+                .filter(|solution| !matches!(solution.stall, Some(Stall::Undefined(_))));
+            Ok(solution.and_then(|solution| {
+                Answer::new(&map, self.rho, self.region(), solution, false).ok()
+            }))
         })??;
         let Some(mut answer) = solved else {
-            source.abandon("the trace or its slope is not finite on the way");
+            source.abandon(NOT_FINITE);
             return Ok(None);
         };
-        if !source.confirm(
-            py,
-            &answer.solution.x,
-            &self.options.lower,
-            &self.options.upper,
-        )? {
+        if !source.confirm(py, &answer.solution.x, lower, upper)? {
             return Ok(None);
         }
         if self.target.is_none() {
@@ -152,32 +129,57 @@ impl Task<'_> {
         &self,
         py: Python<'_>,
         source: &Source,
-        called: Arc<Called>,
-        start: &[f64],
+        called: &Arc<Called>,
     ) -> PyResult<Answer> {
-        let (map, mut start, mut progress) = (
+        let (map, mut start) = (
             self.residuals_of(called.clone()),
-            start.to_vec(),
-            Progress::default(),
+            self.options.start.clone(),
         );
+        let (mut progress, mut settings) = (Progress::default(), self.options.settings());
+        if !self.options.is_precise {
+            settings = settings.step_tolerance(CALLED_STEP_TOLERANCE);
+        }
         let answer = run(py, &[source], 1, |signals| {
             loop {
-                let solved = self.solve(&map, Some(&called), &start, &mut progress, signals)?;
-                let is_cut_short = solved
-                    .as_ref()
-                    .is_ok_and(|solution| solution.status > Status::Stalled);
-                if let Ok(solution) = &solved {
-                    start.clone_from(&solution.x);
-                }
-                if called.has_grown().swap(false, Relaxed) && !progress.is_at_limit {
+                let (mut rejections, mut must_restart) = (0, false);
+                let solved = self.solve(
+                    &map,
+                    settings.clone(),
+                    &start,
+                    &mut progress,
+                    signals,
+                    |step, x| {
+                        rejections = if step.accepted || step.step_norm == 0.0 {
+                            0
+                        } else {
+                            rejections + 1
+                        };
+                        let is_suspect = rejections == SUSPECT.0 && called.is_rough();
+                        if is_suspect
+                            && !called
+                                .error_at(x, self.region())
+                                .is_ok_and(|error| error < SUSPECT.1)
+                        {
+                            called.become_careful();
+                            must_restart = true;
+                        }
+                        must_restart || called.has_grown().load(Relaxed)
+                    },
+                )?;
+                solved
+                    .iter()
+                    .for_each(|solution| start.clone_from(&solution.x));
+                if called.has_grown().swap(false, Relaxed) || must_restart {
                     continue;
                 }
-                let answer = solved
-                    .map_err(invalid)
-                    .and_then(|solution| self.answer(&map, solution).map_err(invalid));
-                let stands =
-                    |answer: &Answer| is_cut_short || self.are_differences_enough(&called, answer);
-                if !called.is_rough() || answer.as_ref().is_ok_and(stands) {
+                let answer = solved.map_err(invalid).and_then(|solution| {
+                    Answer::new(&map, self.rho, self.region(), solution, true).map_err(invalid)
+                });
+                if !called.is_rough()
+                    || answer
+                        .as_ref()
+                        .is_ok_and(|answer| self.is_final(called, answer))
+                {
                     return answer;
                 }
                 called.become_careful();
@@ -189,156 +191,62 @@ impl Task<'_> {
         Ok(answer)
     }
 
-    /// Whether a certificate from forward differences holds. Their error, grown by the condition of
-    /// the Jacobian, is that of the step, and under a smooth loss the gain is its square.
-    fn are_differences_enough(&self, called: &Called, answer: &Answer) -> bool {
+    /// Whether a solve on forward differences was cut short, or has a certificate that holds. Their
+    /// error, grown by the condition of the Jacobian, is that of the step, and under a smooth loss
+    /// the gain is its square.
+    fn is_final(&self, called: &Called, answer: &Answer) -> bool {
+        let status = answer.solution.status;
         let (Status::Converged, Jacobian::Dense(jacobian), Some(_)) =
-            (answer.solution.status, &answer.jacobian, &answer.gradient)
+            (status, &answer.jacobian, &answer.gradient)
         else {
-            return false;
+            return status > Status::Stalled;
         };
         let condition = Factor::new(jacobian, &answer.residuals).condition();
         let is_small = |error: f64| (error * condition).powi(2) <= self.options.tolerance;
-        is_small(super::forward::ACCURACY)
+        is_small(forward::ACCURACY)
             && called
                 .error_at(&answer.solution.x, self.region())
                 .is_ok_and(is_small)
     }
 
-    /// One solve. Its outer error is the user's, and its inner one says why it cannot start.
+    fn bounded(&self, problem: Problem<'static>) -> Problem<'static> {
+        match self.options.lower.is_empty() {
+            true => problem,
+            false => problem.bounds(self.options.lower.clone(), self.options.upper.clone()),
+        }
+    }
+
+    /// One solve, until it `stops`. Its outer error is the user's, and its inner one says why it
+    /// cannot start.
     fn solve(
         &self,
         residuals: &Map,
-        called: Option<&Called>,
+        settings: Settings,
         start: &[f64],
         progress: &mut Progress,
         signals: &Signals<'_>,
+        mut stops: impl FnMut(&Iteration, &[f64]) -> bool,
     ) -> PyResult<Result<Solution, Error>> {
-        let options = self.options;
-        let mut settings = Settings::default().tolerance(options.tolerance);
-        if called.is_some() && !options.is_precise {
-            settings = settings.step_tolerance(ROUGH_STEP_TOLERANCE);
-        }
-        if let Some(trials) = options.most_trials {
-            settings = settings.max_iterations(trials);
-        }
-        let solver = Solver::new().settings(settings);
-        let bounded = |problem: proxlin::Problem<'static>| match options.lower.is_empty() {
-            true => problem,
-            false => problem.bounds(options.lower.clone(), options.upper.clone()),
-        };
-        let mut start = start.to_vec();
+        let (solver, mut start) = (Solver::new().settings(settings), start.to_vec());
         // Far from the answer every row is an outlier, and has no pull under this loss.
-        if let (Loss::Tukey(delta), 0) = (self.rho.nearest(), progress.trials) {
-            let huber = bounded(
-                Loss::Huber(delta)
-                    .problem(residuals.clone(), &[], None)
-                    .map_err(invalid)?,
-            );
-            start = solver
-                .solve_observed(&huber, &start, |_, _| signals.flow())
-                .map_or(start, |huber| huber.x);
+        if let (Loss::Tukey(delta), false) = (self.rho.nearest(), progress.has_begun()) {
+            let huber = Loss::Huber(delta)
+                .problem(residuals.clone(), &[], None)
+                .map_err(invalid)?;
+            let solved = solver.solve_observed(&self.bounded(huber), &start, |_, _| signals.flow());
+            start = solved.map_or(start, |huber| huber.x);
         }
-        let is_stored = options.jacobian.is_none()
+        let is_stored = self.options.jacobian.is_none()
             || !matches!(residuals.new_jacobian(), Jacobian::Operator(_));
-        let problem = bounded(self.rho.problem(residuals.clone(), is_stored)?);
-        let solved = solver.solve_observed(&problem, &start, |step, x| {
+        let problem = self.bounded(self.rho.problem(residuals.clone(), is_stored)?);
+        let mut solved = solver.solve_observed(&problem, &start, |step, x| {
             signals.flow()?;
-            if called.is_some_and(|called| called.has_grown().load(Relaxed)) {
-                return ControlFlow::Break(());
-            }
-            self.observe(residuals, step, x, progress)
+            progress.observe(self.options, residuals, step, x)?;
+            flow(stops(step, x))
         });
-        progress.failure.take().map_or(Ok(()), Err)?;
-        Ok(solved.map(|mut solution| {
-            progress.values += solution.evaluations.values;
-            progress.jacobians += solution.evaluations.jacobians;
-            (solution.evaluations.values, solution.evaluations.jacobians) =
-                (progress.values, progress.jacobians);
-            if progress.is_at_limit && solution.status == Status::Interrupted {
-                solution.status = Status::IterationLimit;
-            }
-            solution
-        }))
-    }
-
-    fn observe(
-        &self,
-        map: &Map,
-        step: &Iteration,
-        x: &[f64],
-        progress: &mut Progress,
-    ) -> ControlFlow<()> {
-        progress.trials += 1;
-        if let Some(callback) = self
-            .options
-            .callback
-            .as_ref()
-            .filter(|_| step.accepted && step.iteration > 0)
-        {
-            progress.steps += 1;
-            let mut residuals = vec![0.0; map.outputs()];
-            let stops = map.value(x, &mut residuals).map_or(Ok(false), |()| {
-                Python::attach(|py| {
-                    let (x, residuals) = (
-                        PyArray1::from_slice(py, x),
-                        PyArray1::from_vec(py, residuals),
-                    );
-                    callback
-                        .bind(py)
-                        .call1((
-                            x,
-                            residuals,
-                            step.objective,
-                            progress.steps,
-                            progress.trials,
-                        ))?
-                        .is_truthy()
-                })
-            });
-            if !matches!(stops, Ok(false)) {
-                progress.failure = stops.err();
-                return ControlFlow::Break(());
-            }
-        }
-        progress.is_at_limit = self
-            .options
-            .most_trials
-            .is_some_and(|most| progress.trials >= most);
-        if progress.is_at_limit {
-            ControlFlow::Break(())
-        } else {
-            ControlFlow::Continue(())
-        }
-    }
-
-    fn answer(&self, map: &Map, solution: Solution) -> Result<Answer, Refusal> {
-        let (mut residuals, mut jacobian) = (vec![0.0; map.outputs()], map.new_jacobian());
-        map.value(&solution.x, &mut residuals)?;
-        map.jacobian_within(&solution.x, self.region(), &mut jacobian)?;
-        let weights = if self.rho.is_squared() {
-            None
-        } else {
-            self.rho.weights(&residuals)?
-        };
-        let slopes = weights
-            .as_ref()
-            .map(|weights| &weights.slopes)
-            .or(self.rho.is_squared().then_some(&residuals));
-        let gradient = slopes.map(|slopes| {
-            let mut gradient = vec![0.0; map.inputs()];
-            jacobian.apply_transpose(slopes, &mut gradient);
-            gradient
-        });
-        if let Some(weights) = &weights {
-            scale_rows(&mut jacobian, weights.factors.clone());
-        }
-        Ok(Answer {
-            solution,
-            residuals,
-            jacobian,
-            weights,
-            gradient,
-        })
+        solved
+            .iter_mut()
+            .try_for_each(|solution| progress.conclude(solution))?;
+        Ok(solved)
     }
 }

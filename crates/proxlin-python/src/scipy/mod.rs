@@ -1,19 +1,24 @@
 //! `curve_fit` and `least_squares`, behind the checks of their arguments.
 
+mod answer;
 mod called;
 mod covariance;
 mod curve;
 mod forward;
+mod given;
 mod minimize;
 mod modelled;
+mod progress;
 mod residuals;
 mod rho;
+mod rooted;
 mod squares;
 
-pub use curve::curve_fit;
+pub use called::Called;
+pub use curve::{curve_fit, search};
 pub use squares::least_squares;
 
-use proxlin::{Solution, Status};
+use proxlin::{Settings, Solution, Status};
 use pyo3::prelude::*;
 
 /// What both functions are told. It is `Options` in `_options.py`.
@@ -42,6 +47,13 @@ pub struct Options {
 }
 
 impl Options {
+    fn settings(&self) -> Settings {
+        let settings = Settings::default().tolerance(self.tolerance);
+        self.most_trials
+            .into_iter()
+            .fold(settings, Settings::max_iterations)
+    }
+
     /// Why the function must not be traced.
     fn against_trace(&self) -> Option<&'static str> {
         match (self.trace, &self.jacobian) {

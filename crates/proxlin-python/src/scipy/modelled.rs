@@ -1,30 +1,64 @@
-//! What `curve_fit` leaves to `proxlin-fit`: the search, and fits under losses that SciPy lacks.
+//! What `curve_fit` leaves to `proxlin-fit`: the search, the check for a poor fit, and fits under
+//! losses that SciPy lacks.
 
 use super::Options;
-use super::curve::Outcome;
+use super::curve::{Curve, Outcome};
 use super::residuals::{Noise, Target};
-use crate::arrays::{Array, with_values};
-use crate::run::{Signals, run};
-use crate::source::{Source, invalid};
-use proxlin::Settings;
+use crate::arrays::{Array, real_array, with_values};
+use crate::function::quietly;
+use crate::run::{Signals, flow, run};
+use crate::source::{NOT_FINITE, Source, invalid};
+use numpy::PyUntypedArrayMethods;
 use proxlin_core::kernels::all_finite;
+use proxlin_fit::internal::poor_curve;
 use proxlin_fit::{Error, Loss, Model, Table};
 use pyo3::prelude::*;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
 
 /// A row with an infinite uncertainty gets this multiple of the least one.
 const NO_WEIGHT: f64 = 1e30;
 
-pub struct Modelled<'a, 'py> {
-    pub options: &'a Options,
-    pub target: &'a Target,
-    pub predictors: &'a [Array<'py>],
-    pub names: &'a [String],
-    pub loss: Loss,
-    pub searches: bool,
-    pub absolute_sigma: bool,
+/// A search takes tens of thousands of calls, so a function is slow if one takes this long.
+const SLOW: Duration = Duration::from_micros(250);
+
+#[derive(IntoPyObject)]
+pub enum Found {
+    /// The best start, and whether the search was cut short.
+    Start((Vec<f64>, bool)),
+    /// The seconds of one call.
+    Slow(f64),
 }
 
-impl Modelled<'_, '_> {
+pub struct Modelled<'a, 'py> {
+    curve: &'a Curve<'py>,
+    options: &'a Options,
+    target: &'a Target,
+    predictors: Vec<Array<'py>>,
+    loss: Loss,
+}
+
+impl<'a, 'py> Modelled<'a, 'py> {
+    pub fn new(
+        curve: &'a Curve<'py>,
+        options: &'a Options,
+        target: &'a Target,
+        loss: Loss,
+    ) -> PyResult<Self> {
+        let predictors = curve
+            .predictors
+            .iter()
+            .map(real_array)
+            .collect::<PyResult<_>>()?;
+        Ok(Self {
+            curve,
+            options,
+            target,
+            predictors,
+            loss,
+        })
+    }
+
     /// The standard deviation of each row, as a table must have it.
     fn sigma(&self) -> Option<Vec<f64>> {
         let rows = self.target.observed.len();
@@ -53,13 +87,13 @@ impl Modelled<'_, '_> {
         &self,
         py: Python<'_>,
         source: &mut Source,
-        work: impl Fn(&Model, &Table, &Signals<'_>) -> Result<R, Error> + Sync,
+        work: impl Fn(Model, &Table, &Signals<'_>) -> Result<R, Error> + Sync,
         answer: impl Fn(&R) -> &[f64],
     ) -> PyResult<R> {
         // No parameter has a name like these.
         let (observed, options) = ("the data", self.options);
         let mut columns = Vec::new();
-        for column in self.predictors {
+        for column in &self.predictors {
             let values = with_values(column, <[f64]>::to_vec)?;
             if values.len() == self.target.observed.len() && all_finite(&values) {
                 columns.push((format!("predictor {}", columns.len() + 1), values));
@@ -72,41 +106,32 @@ impl Modelled<'_, '_> {
             .map(|sigma| ("the uncertainty".to_owned(), sigma));
         let sigma_name = sigma.as_ref().map(|(name, _)| name.clone());
         let table = Table::from_columns(columns.into_iter().chain(sigma)).map_err(invalid)?;
-        let settings = Settings::default().tolerance(options.tolerance);
-        let settings = options
-            .most_trials
-            .into_iter()
-            .fold(settings, Settings::max_iterations);
+
         loop {
             let vectorized = source.vectorized(
                 "f".to_owned(),
                 observed.to_owned(),
                 predictors.clone(),
-                self.names.to_vec(),
+                self.curve.names.to_vec(),
             );
             let mut model = Model::from(vectorized)
                 .loss(self.loss)
-                .absolute_sigma(self.absolute_sigma)
-                .settings(settings.clone());
+                .absolute_sigma(self.curve.absolute_sigma)
+                .settings(options.settings());
             model = sigma_name.iter().fold(model, Model::sigma);
-            for (j, name) in self.names.iter().enumerate() {
-                if !self.searches {
-                    model = model.start(name, options.start[j]);
-                }
+            for (j, name) in self.curve.names.iter().enumerate() {
                 if let Some((&lower, &upper)) = options.lower.get(j).zip(options.upper.get(j)) {
                     model = model.bounds(name, lower, upper);
                 }
             }
-            match run(py, &[source], 0, |signals| work(&model, &table, signals))? {
+            match run(py, &[source], 0, |signals| work(model, &table, signals))? {
                 Ok(result)
                     if source.confirm(py, answer(&result), &options.lower, &options.upper)? =>
                 {
                     return Ok(result);
                 }
                 Ok(_) => {}
-                Err(_) if source.trace().is_some() => {
-                    source.abandon("the trace or its slope is not finite on the way")
-                }
+                Err(_) if source.trace().is_some() => source.abandon(NOT_FINITE),
                 Err(error) => {
                     return Err(source
                         .function()
@@ -117,15 +142,45 @@ impl Modelled<'_, '_> {
         }
     }
 
-    /// The best start, and any doubts about it.
-    pub fn search(&self, py: Python<'_>, source: &mut Source) -> PyResult<(Vec<f64>, Vec<String>)> {
-        let search = |model: &Model, table: &Table, signals: &Signals<'_>| {
-            model.search_start(table, |_| signals.flow())
+    /// What [`super::search`] returns.
+    pub fn search(
+        &self,
+        py: Python<'_>,
+        source: &mut Source,
+        seconds: Option<f64>,
+    ) -> PyResult<Found> {
+        let time = || -> PyResult<Duration> {
+            let began = Instant::now();
+            quietly(py, || source.function().call(py, &self.options.start))??;
+            Ok(began.elapsed())
         };
-        let start = self.attempt(py, source, search, Vec::as_slice)?;
-        // What the search ran into says nothing about the fit.
-        source.function().take_excused();
-        Ok((start, Vec::new()))
+        // One call may be held up by chance.
+        if seconds.is_none()
+            && source.trace().is_none()
+            && let least = time()?.min(time()?).min(time()?)
+            && least > SLOW
+        {
+            return Ok(Found::Slow(least.as_secs_f64()));
+        }
+        let (names, options) = (&self.curve.names, self.options);
+        let search = |model: Model, table: &Table, signals: &Signals<'_>| {
+            let (began, is_cut_short) = (Instant::now(), AtomicBool::new(false));
+            let model = if seconds.is_some() {
+                with_starts(model, names, &options.start).search(true)
+            } else {
+                model
+            };
+            let start = model.search_start(table, |_| {
+                signals.flow()?;
+                let is_late =
+                    seconds.is_some_and(|seconds| began.elapsed().as_secs_f64() > seconds);
+                is_cut_short.store(is_late, Relaxed);
+                flow(is_late)
+            })?;
+            Ok((start, is_cut_short.into_inner()))
+        };
+        self.attempt(py, source, search, |(start, _)| start)
+            .map(Found::Start)
     }
 
     /// The whole fit, with the errors that suit its loss.
@@ -135,11 +190,12 @@ impl Modelled<'_, '_> {
                 "A matrix as `sigma` works only with SciPy's losses.",
             ));
         }
-        let fit = |model: &Model, table: &Table, signals: &Signals<'_>| {
-            model.fit_observed(table, |_| signals.flow())
+        let (names, start) = (&self.curve.names, &self.options.start);
+        let fit = |model: Model, table: &Table, signals: &Signals<'_>| {
+            with_starts(model, names, start).fit_observed(table, |_| signals.flow())
         };
         let fit = self.attempt(py, source, fit, |fit| fit.values())?;
-        let n = self.names.len();
+        let n = self.curve.names.len();
         let covariance: Option<Vec<f64>> = fit.statistics().ok().map(|statistics| {
             (0..n * n)
                 .map(|at| {
@@ -160,4 +216,49 @@ impl Modelled<'_, '_> {
             covariance,
         })
     }
+
+    /// The warning `poor-fit`, from every so many rows.
+    pub fn doubt(&self, residuals: &[f64]) -> PyResult<Option<String>> {
+        /// More rows would show no more, and take longer than the fit.
+        const MOST_ROWS: usize = 1 << 13;
+        let stride = residuals.len().div_ceil(MOST_ROWS);
+        let pick = |column: &[f64]| column.iter().copied().step_by(stride).collect::<Vec<f64>>();
+        let sigma = match &self.target.noise {
+            Noise::Even => None,
+            Noise::Independent(sigma) => Some(pick(sigma)),
+            // Such residuals have a pattern by right.
+            Noise::Correlated(_) => return Ok(None),
+        };
+        let (observed, mut fitted) = (pick(&self.target.observed), pick(residuals));
+        for (row, fitted) in fitted.iter_mut().enumerate() {
+            *fitted = observed[row] + *fitted * sigma.as_ref().map_or(1.0, |sigma| sigma[row]);
+        }
+        // Data that are all the same, such as zeros, mean that the function gives residuals.
+        if observed.iter().all(|&y| y == observed[0]) || !all_finite(&fitted) {
+            return Ok(None);
+        }
+        let predictors = self
+            .predictors
+            .iter()
+            .filter(|column| column.len() == residuals.len());
+        let predictors = predictors
+            .map(|column| with_values(column, pick))
+            .collect::<PyResult<Vec<_>>>()?;
+        let predictors: Vec<&[f64]> = predictors.iter().map(Vec::as_slice).collect();
+        let free = self.options.start.len();
+        let warning = poor_curve(
+            &observed,
+            &fitted,
+            sigma.as_deref(),
+            &predictors,
+            free,
+            self.loss,
+            self.curve.absolute_sigma,
+        );
+        Ok(warning.map(|warning| warning.to_string()))
+    }
+}
+
+fn with_starts(model: Model, names: &[String], start: &[f64]) -> Model {
+    (names.iter().zip(start)).fold(model, |model, (name, &value)| model.start(name, value))
 }

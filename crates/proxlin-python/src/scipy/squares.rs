@@ -1,15 +1,16 @@
 //! `least_squares`.
 
-use super::minimize::{Answer, Task};
+use super::answer::Answer;
+use super::minimize::Task;
 use super::rho::Rho;
 use super::{Ending, Options};
-use crate::arrays::to_vec;
 use crate::function::Function;
 use crate::source::Source;
 use numpy::{PyArray1, PyArrayMethods};
 use proxlin::Jacobian;
 use proxlin_core::kernels::{all_finite, dot, max_abs};
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 
 type Vector<'py> = Bound<'py, PyArray1<f64>>;
 
@@ -26,7 +27,7 @@ pub struct Minimum<'py> {
     active_mask: Bound<'py, PyArray1<isize>>,
 }
 
-/// Minimizes a loss of `fun(x)`. `check` may refuse its first values, and there is no result if they
+/// Minimizes a loss of `fun(x)`. `check` may refuse the shape of its first values. There is no result if they
 /// are not finite.
 #[pyfunction]
 pub fn least_squares<'py>(
@@ -41,8 +42,7 @@ pub fn least_squares<'py>(
         &options.start,
         options.against_trace(),
     )?;
-    check.call1((&first,))?;
-    let first = to_vec(&first)?;
+    check.call1((PyTuple::new(py, source.shape())?,))?;
     if !all_finite(&first) {
         return Ok(None);
     }
@@ -58,7 +58,7 @@ pub fn least_squares<'py>(
         jacobian,
         weights,
         gradient,
-    } = task.minimize(py, &mut source, &options.start, Some(first))?;
+    } = task.minimize(py, &mut source, first)?;
 
     let side = |(j, x): (usize, &f64)| {
         isize::from(options.upper.get(j) == Some(x)) - isize::from(options.lower.get(j) == Some(x))

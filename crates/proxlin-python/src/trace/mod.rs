@@ -5,6 +5,7 @@
 //! branch, spoils the trace, even if the function swallows the exception.
 
 mod functions;
+mod operand;
 mod operations;
 mod recording;
 mod symbol;
@@ -46,7 +47,7 @@ pub fn record(
         (0..start.len()).map(|j| Ok(Symbol::create(py, &recording, j as u32, &[])?.unbind()));
     let symbols = PyArray1::from_vec(py, symbols.collect::<PyResult<Vec<Py<PyAny>>>>()?);
     let outcome = function.call_on(symbols.into_any());
-    let results = match outcome.and_then(|result| symbol::results(&recording, &result)) {
+    let results = match outcome.and_then(|result| operand::results(&recording, &result)) {
         Ok(results) => Ok(results),
         Err(error)
             if error.is_instance_of::<PyException>(py)
