@@ -90,15 +90,14 @@ fn the_shared_corpus_has_no_false_claim_and_keeps_its_count_from_moved_origins()
     }
     let reached = |options: &[&str]| -> f64 {
         let report = harness(&[&["corpus", corpus, "--time-limit", "600"], options].concat());
-        let is_sound = report.contains("False claims: 0") || options.contains(&"--no-check");
-        assert!(is_sound, "{report}");
+        assert!(report.contains("False claims: 0"), "{report}");
         let all = report.lines().last().unwrap().split(['|', ' ']);
         all.filter_map(|cell| cell.parse().ok()).nth(1).unwrap()
     };
     let own = reached(&[]);
     assert!((679.0..=719.0).contains(&own), "{own}");
     for origin in ["start", "far"] {
-        let moved = reached(&["--origin", origin, "--no-check"]);
+        let moved = reached(&["--origin", origin]);
         assert!(moved >= 0.985 * own, "{origin}: {moved} of {own}");
     }
 }

@@ -43,6 +43,19 @@ fn convex_problems_in_disguise_get_true_statuses() {
     }
 }
 
+/// Each has two variables that enter only as a sum, and a run that strays far along their difference.
+#[test]
+fn rounding_far_along_a_flat_direction_excuses_nothing() {
+    for seed in [63306, 70346, 72077, 76353, 86744, 133849, 139125] {
+        let problem = Disguised::draw(seed);
+        assert!(problem.planted.kind.contains("repeated column"));
+        for method in Method::all() {
+            let solution = problem.solve(method, Settings::default());
+            assert_eq!(problem.judge(&solution), Verdict::True, "{seed}, {method}");
+        }
+    }
+}
+
 #[test]
 fn the_judge_catches_false_statuses() {
     let mut caught = 0;

@@ -1,6 +1,7 @@
 //! The current point and one trial point, with the function values there.
 
 mod drift;
+mod inner;
 mod maps;
 mod noise;
 mod reach;
@@ -11,6 +12,7 @@ mod trial;
 
 use crate::Error;
 use drift::Drift;
+pub(crate) use inner::InnerRounding;
 pub(crate) use maps::Maps;
 use proxlin_core::form::{Atom, Form};
 use proxlin_core::{Error as Invalid, Jacobian, Problem, Region};

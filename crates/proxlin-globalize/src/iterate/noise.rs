@@ -10,6 +10,10 @@ const SHORTEST_PROBE: f64 = 1e-13;
 const GROWTH: f64 = 7.0;
 /// ...up to about 1e-2.
 const PROBES: i32 = 14;
+/// From this length on, a probe can see a row that is all but flat rise steeply...
+const LONG_PROBE: f64 = 1e-6;
+/// ...so a jump of more than this many times the predicted change is not taken for rounding.
+const LARGEST_JUMP: f64 = 100.0;
 /// A row's noise is known once it has moved in this many probes.
 const ENOUGH_MOVES: u8 = 3;
 
@@ -26,11 +30,13 @@ impl Iterate<'_> {
         // Near zero a variable's own size is too short a probe. Its scale may be so long that real
         // changes of c look like noise, and so serves only the rows that are left.
         for lengths in [self.x.clone(), self.scale.clone()] {
+            let rates = row_reach(&self.jacobian, &lengths);
             for round in 0..PROBES {
+                let share = SHORTEST_PROBE * GROWTH.powi(round);
                 if moves.iter().all(|&moves| moves >= ENOUGH_MOVES) {
                     break;
                 }
-                let points = [1.0, 2.0].map(|steps| self.probe(&lengths, round, steps));
+                let points = [1.0, 2.0].map(|steps| self.probe(&lengths, round, share, steps));
                 if !(self.regularizer.value(&points[1]).is_finite()
                     && self.maps.value(&points[0], &mut near)
                     && self.maps.value(&points[1], &mut far))
@@ -45,8 +51,10 @@ impl Iterate<'_> {
                     let (first, second) = (near[i] - self.c[i], far[i] - near[i]);
                     *moves += u8::from(first != 0.0 || second != 0.0);
                     // The rounding of a row's own value is dealt with where changes are taken.
-                    if (second - first).abs() > UNIT * self.c[i].abs() {
-                        noise[i] = noise[i].max((second - first).abs());
+                    let jump = (second - first).abs();
+                    let is_curve = share > LONG_PROBE && jump > LARGEST_JUMP * share * rates[i];
+                    if jump > UNIT * self.c[i].abs() && !is_curve {
+                        noise[i] = noise[i].max(jump);
                     }
                 }
             }
@@ -55,9 +63,8 @@ impl Iterate<'_> {
         self.estimate_rounding();
     }
 
-    /// The point so many `steps` of this round away, within the bounds.
-    fn probe(&self, lengths: &[f64], round: i32, steps: f64) -> Vec<f64> {
-        let share = SHORTEST_PROBE * GROWTH.powi(round);
+    /// The point so many `steps` of this `share` of the `lengths` away, within the bounds.
+    fn probe(&self, lengths: &[f64], round: i32, share: f64, steps: f64) -> Vec<f64> {
         let moved = |(j, x): (usize, &f64)| {
             let step = share * scrambled_sign(j, round as usize) * lengths[j].abs();
             let fits = |step: &f64| (self.lower[j]..=self.upper[j]).contains(&(x + 2.0 * step));

@@ -184,9 +184,8 @@ impl Refutation<'_, '_> {
             let is_measured = iterate.trial.image[i] != t * step.image[i];
             *error = (f64::from(is_measured) * UNIT * *error).copysign(iterate.trial.c[i]);
         }
-        (
-            gain - iterate.loss.change(&iterate.trial.c, &errors).abs(),
-            false,
-        )
+        let inner = (self.inner.noise(&iterate.trial.x) - self.inner.noise(&iterate.x)).max(0.0);
+        let outer = iterate.loss.change(&iterate.trial.c, &errors).abs();
+        (gain - outer - inner, false)
     }
 }

@@ -7,10 +7,11 @@ mod saddle;
 mod slopes;
 
 use crate::direction::Direction;
-use crate::iterate::Iterate;
+use crate::iterate::{InnerRounding, Iterate};
 use crate::penalty::Penalty;
 use crate::subproblems::Subproblems;
 use crate::termination::{Certificate, Levels};
+use proxlin_core::SymmetricMatrix;
 use proxlin_subproblem::Step;
 
 /// A gain must be this many times its level, or runs would go on for gains at that level.
@@ -35,6 +36,12 @@ pub(crate) struct Refutation<'a, 'p> {
     pub penalty: &'a Penalty,
     pub levels: Levels,
     pub is_feasible: bool,
+    pub inner: InnerRounding,
+}
+
+fn exact_hessian(direction: &Direction) -> Option<&SymmetricMatrix> {
+    let curvature = &direction.curvature;
+    curvature.matrix().filter(|_| curvature.is_exact())
 }
 
 impl Refutation<'_, '_> {
@@ -45,6 +52,7 @@ impl Refutation<'_, '_> {
         direction: &mut Direction,
         may_jump: bool,
     ) -> Finding {
+        self.weigh_inner_rounding(direction);
         let finding = match self.is_feasible && self.iterate.is_least() {
             true => Finding::Nothing,
             false => self.seek_gain(certificate, direction, may_jump),
@@ -52,8 +60,16 @@ impl Refutation<'_, '_> {
         if !may_jump || matches!(finding, Finding::Better(_)) {
             return finding;
         }
-        self.recentre(certificate, &direction.step)
+        // The search for a saddle may have evaluated H.
+        self.weigh_inner_rounding(direction);
+        self.recentre(certificate, direction)
             .map_or(finding, Finding::Nearer)
+    }
+
+    fn weigh_inner_rounding(&mut self, direction: &Direction) {
+        if let Some(hessian) = exact_hessian(direction) {
+            self.inner = InnerRounding::new(hessian, self.iterate.size.whole);
+        }
     }
 
     fn seek_gain(

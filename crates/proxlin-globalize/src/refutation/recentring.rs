@@ -1,11 +1,15 @@
 //! Far from the origin, rounding can hide both a conflict and a better point, and a run may be
-//! there only because it started there. Where c is affine, the model can be built at the origin
-//! with all its digits, and asked for the nearest point that is as good as far as one can tell.
+//! there only because it started there. The model is built at the origin, and asked for the nearest
+//! point that is as good as far as one can tell. Where c is affine, that model has all its digits.
+//! Elsewhere it is the iterate's own, and holds only along directions in which H is zero.
 
-use super::{CLEAR, Refutation};
+use super::{CLEAR, Refutation, exact_hessian};
+use crate::direction::Direction;
 use crate::iterate::{Iterate, UNIT, row_reach};
 use crate::termination::Certificate;
-use proxlin_core::form::{Atom, Plq};
+use proxlin_core::form::{Atom, Form, Plq};
+use proxlin_core::kernels::axpy;
+use proxlin_core::{DenseMatrix, Jacobian, SymmetricMatrix};
 use proxlin_subproblem::{Accuracy, Norm, Step};
 
 /// Rounding below this share of f hides nothing that matters.
@@ -17,58 +21,150 @@ const FAR_NEARER: f64 = 1e-2;
 const PULL: f64 = 100.0;
 /// The price where f has no rounding at all, which is arbitrary but must not underflow.
 const LEAST_PULL: f64 = 1e-77;
+/// H counts as zero along a direction if it is within this many of its roundings.
+const FLAT: f64 = 1e3;
 /// In a large problem some rows cancel by chance, so this share of them must.
 const MANY_ROWS: f64 = 0.1;
 
-/// Whether terms of J·x cancel, as they must if x is far out along a direction that changes nothing.
-fn cancels(iterate: &Iterate<'_>) -> bool {
-    let (reach, mut sums) = (
-        row_reach(&iterate.jacobian, &iterate.x),
-        vec![0.0; iterate.c.len()],
-    );
-    iterate.jacobian.apply(&iterate.x, &mut sums);
-    let rows = sums
-        .iter()
-        .zip(&reach)
-        .filter(|(sum, reach)| sum.abs() < FAR_NEARER * **reach);
-    rows.count() as f64 >= MANY_ROWS * reach.len() as f64
+/// For each row of `matrix`·x, whether its terms cancel. They must if x is far out along a direction
+/// that changes nothing.
+fn cancelling(matrix: &Jacobian, x: &[f64]) -> Vec<bool> {
+    let mut sums = vec![0.0; matrix.rows()];
+    matrix.apply(x, &mut sums);
+    let rows = row_reach(matrix, x).into_iter().zip(sums);
+    rows.map(|(reach, sum)| sum.abs() < FAR_NEARER * reach)
+        .collect()
+}
+
+/// The rows of J, and below them those of H.
+fn stacked(jacobian: &Jacobian, hessian: &SymmetricMatrix) -> Jacobian {
+    let (upper, (m, n)) = (jacobian.to_dense(), (jacobian.rows(), jacobian.columns()));
+    let mut rows = DenseMatrix::zeros(m + n, n);
+    (0..n).for_each(|j| rows.column_mut(j)[..m].copy_from_slice(upper.column(j)));
+    hessian.for_each_entry(|i, j, entry| rows[(m + i, j)] = entry);
+    Jacobian::Dense(rows)
+}
+
+/// The rows of the model, as affine functions about the origin.
+struct Centred {
+    centre: Vec<f64>,
+    values: Vec<f64>,
+    /// Their slopes, unless those are just J.
+    slopes: Option<Jacobian>,
+}
+
+impl Centred {
+    fn new(
+        iterate: &mut Iterate<'_>,
+        hessian: Option<&SymmetricMatrix>,
+        is_affine: bool,
+    ) -> Option<Self> {
+        let mut centre = vec![0.0; iterate.x.len()];
+        iterate.regularizer.project(&mut centre).ok()?;
+        let slopes = hessian.map(|hessian| stacked(&iterate.jacobian, hessian));
+        let rows = slopes.as_ref().unwrap_or(&iterate.jacobian);
+        let mut values = vec![0.0; rows.rows()];
+        if is_affine {
+            iterate.maps.value(&centre, &mut values).then_some(())?;
+        } else {
+            let mut back = centre.clone();
+            axpy(-1.0, &iterate.x, &mut back);
+            rows.apply(&back, &mut values);
+            axpy(1.0, &iterate.c, &mut values[..iterate.c.len()]);
+        }
+        Some(Self {
+            centre,
+            values,
+            slopes,
+        })
+    }
+
+    fn slopes<'a>(&'a self, iterate: &'a Iterate<'_>) -> &'a Jacobian {
+        self.slopes.as_ref().unwrap_or(&iterate.jacobian)
+    }
+}
+
+/// The price at which a miss by this `error` costs one `pull`.
+fn price(pull: f64, error: f64) -> f64 {
+    Some(pull / error)
+        .filter(|price| price.is_finite())
+        .unwrap_or(0.0)
 }
 
 impl Refutation<'_, '_> {
     /// The step to a point that is as good and far more precise, if there is one.
-    pub(super) fn recentre(&mut self, certificate: &Certificate, last: &Step) -> Option<Step> {
+    pub(super) fn recentre(
+        &mut self,
+        certificate: &Certificate,
+        direction: &Direction,
+    ) -> Option<Step> {
+        let (iterate, hessian) = (&mut *self.iterate, exact_hessian(direction));
+        let is_affine = iterate.seems_affine && hessian.is_none();
+        let noise = iterate.estimate_rounding().objective
+            + certificate.constraint_noise
+            + self.inner.noise(&iterate.x);
+        let is_harmless = noise <= HARMLESS * (iterate.size.movable + self.penalty.value(iterate));
+        if self.penalty.is_empty() && is_harmless || !is_affine && iterate.is_large() {
+            return None;
+        }
+        let centred = Centred::new(iterate, hessian, is_affine)?;
+        let cancels = cancelling(centred.slopes(iterate), &iterate.x);
+        let share = cancels.iter().filter(|&&row| row).count() as f64 / cancels.len() as f64;
+        if (!is_affine || iterate.is_large()) && share < MANY_ROWS {
+            return None;
+        }
+        let pull = PULL * noise.max(UNIT * self.levels.size).max(LEAST_PULL);
+        let (target, loss) = self.nearest(&centred, pull)?;
+
         let iterate = &mut *self.iterate;
-        let noise = iterate.estimate_rounding().objective + certificate.constraint_noise;
-        if !iterate.seems_affine
-            || self.penalty.is_empty() && noise <= HARMLESS * iterate.size.movable
-        {
-            return None;
-        }
-        if iterate.is_large() && !cancels(iterate) {
-            return None;
-        }
-        let (mut centre, mut c) = (vec![0.0; iterate.x.len()], vec![0.0; iterate.c.len()]);
-        iterate.regularizer.project(&mut centre).ok()?;
-        iterate.maps.value(&centre, &mut c).then_some(())?;
+        let [now, near] = [&iterate.x, &target].map(|x| row_reach(&iterate.jacobian, x));
+        // Any variable that comes to zero takes the rounding out of a row that has no other.
+        let gains = |i: usize| {
+            near[i] < FAR_NEARER * now[i] && (near[i] > 0.0 || cancels[i] && !is_harmless)
+        };
+        // The model lets a residual drift by the rounding of f, which is no gain unless it is exact.
+        let first = if is_affine {
+            0
+        } else {
+            self.penalty.rows.start
+        };
+        let total = |reach: &[f64]| reach[..first].iter().sum::<f64>();
+        let is_nearer = (first..now.len()).any(gains)
+            || !is_harmless
+                && (total(&near) < FAR_NEARER * total(&now)
+                    || self.inner.error(&target) < FAR_NEARER * self.inner.error(&iterate.x));
+        is_nearer.then_some(())?;
+        let mut step = iterate.try_point(&target, &direction.step)?;
+        let is_straight = iterate.smooth_trial(&step, 1.0);
+        let change = loss.change(&iterate.c, &iterate.trial.image)
+            + iterate.regularizer.change(&iterate.x, &step.direction);
+        step.model_value = -noise;
+        let budget = CLEAR * pull * target.len() as f64;
+        ((is_straight || !is_affine) && change <= budget).then_some(step)
+    }
+
+    /// The least point of the model plus a `pull` on each variable, and the h of that model. A
+    /// constraint or a row of H may be missed by its rounding, at a price that outweighs all pulls.
+    fn nearest(&mut self, centred: &Centred, pull: f64) -> Option<(Vec<f64>, Form)> {
+        let iterate = &*self.iterate;
         let sizes = iterate.x.iter().zip(&iterate.scale);
         let sizes: Vec<f64> = sizes
             .map(|(x, scale)| if *x == 0.0 { UNIT * scale } else { x.abs() })
             .collect();
         let far = row_reach(&iterate.jacobian, &sizes);
-
-        // Each constraint may be missed by its rounding, at a price that outweighs all pulls.
-        let pull = PULL * noise.max(UNIT * self.levels.size).max(LEAST_PULL);
-        let budget = CLEAR * pull * sizes.len() as f64;
-        let error = |row: usize| UNIT * (far[row] + iterate.c[row].abs());
-        let loss = self.penalty.priced(iterate, |row| {
-            Some(pull / error(row))
-                .filter(|price| price.is_finite())
-                .unwrap_or(0.0)
+        let own_loss = self.penalty.priced(iterate, |row| {
+            price(pull, UNIT * (far[row] + iterate.c[row].abs()))
         })?;
+        let kink = |slope: f64| Plq::kink(-slope, slope);
+        let (m, mut loss) = (iterate.c.len(), Form::zero(centred.values.len()));
+        let error = FLAT * self.inner.error(&iterate.x);
+        let slopes = self.inner.slopes.iter().take(loss.dimension() - m);
+        let flat = slopes.map(|slope| kink(price(pull, slope * error)));
+        loss.append(0..m, own_loss.clone()).ok()?;
+        loss.push(m..loss.dimension(), Atom::Each(flat.collect()))
+            .ok()?;
         let mut regularizer = iterate.regularizer.clone();
-        let pulls = sizes
-            .iter()
-            .map(|size| Plq::kink(-pull / size, pull / size));
+        let pulls = sizes.iter().map(|size| kink(pull / size));
         regularizer
             .push(0..sizes.len(), Atom::Each(pulls.collect()))
             .ok()?;
@@ -78,31 +174,21 @@ impl Refutation<'_, '_> {
             .map(|(size, scale)| (2.0 * size).max(*scale))
             .collect();
         let mut model = iterate.subproblem(Norm::Infinity, 1.0);
-        (model.point, model.residuals, model.ball.scale) = (&centre, &c, &lengths);
-        (model.loss, model.regularizer) = (&loss, &regularizer);
+        (model.point, model.residuals) = (&centred.centre, &centred.values);
+        (model.loss, model.regularizer, model.ball.scale) = (&loss, &regularizer, &lengths);
+        if let Some(slopes) = &centred.slopes {
+            (model.jacobian, model.jacobian_revision) = (slopes, None);
+        }
         let mut step = Step::zero(&model);
         self.subproblems
             .solve_in_box(model, Accuracy::EXACT, &mut step);
 
-        let mut target = centre.clone();
+        let mut target = centred.centre.clone();
         (step.direction.iter_mut().zip(&lengths))
             .for_each(|(d, length)| *d *= f64::from(d.abs() > UNIT * UNIT * length));
         iterate
             .regularizer
-            .advance(&centre, &step.direction, &mut target);
-        let (now, near) = (
-            row_reach(&iterate.jacobian, &iterate.x),
-            row_reach(&iterate.jacobian, &target),
-        );
-        now.iter()
-            .zip(&near)
-            .any(|(now, near)| 0.0 < *near && *near < FAR_NEARER * now)
-            .then_some(())?;
-        let mut step = iterate.try_point(&target, last)?;
-        let is_affine = iterate.smooth_trial(&step, 1.0);
-        let change = loss.change(&iterate.c, &iterate.trial.image)
-            + iterate.regularizer.change(&iterate.x, &step.direction);
-        step.model_value = -noise;
-        (is_affine && change <= budget).then_some(step)
+            .advance(&centred.centre, &step.direction, &mut target);
+        Some((target, own_loss))
     }
 }

@@ -103,6 +103,7 @@ impl Run<'_> {
             penalty,
             levels,
             is_feasible,
+            inner: Default::default(),
         };
         let (step, is_nearer) = match refutation.attempt(certificate, direction, may_jump) {
             // A backend that ran out of time has not looked.

@@ -67,6 +67,13 @@ impl Creep {
         self.has_crept && self.last_gain > level
     }
 
+    /// Whether the last stretch gained more than the rounding of f, in steps that it mostly hid. The
+    /// rounding then excuses nothing, since it is known to hide gains.
+    pub fn has_slipped_under_noise(&self, iterate: &Iterate<'_>) -> bool {
+        let mean = (self.last_gain + self.gain) / STRETCH as f64;
+        self.last_gain > iterate.noise() && iterate.hides(-mean)
+    }
+
     /// Only with fewer rows than variables is an exact fit to be expected. Other fits can have
     /// residuals as small beside their terms, and still have far to go.
     fn is_wandering(&self, iterate: &Iterate<'_>) -> bool {

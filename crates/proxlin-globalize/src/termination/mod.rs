@@ -155,8 +155,10 @@ impl<'p> Termination<'p> {
         // A run that has crept until rounding overtook its gains, as where parameters drift apart,
         // has not arrived. Nor has one that still creeps, whatever the bound for a short ball says.
         let tolerated = REAL_GAIN * self.settings.tolerance * iterate.size.movable;
-        let is_suspect = self.progress.creep.is_current() || iterate.noise() > tolerated;
-        if is_suspect && self.progress.creep.has_gained(tolerated) && !iterate.is_least() {
+        let (creep, is_noisy) = (&self.progress.creep, iterate.noise() > tolerated);
+        let is_under_way = (creep.is_current() || is_noisy) && creep.has_gained(tolerated)
+            || is_noisy && creep.has_slipped_under_noise(iterate);
+        if is_under_way && !iterate.is_least() {
             (evidence.is_stationary, evidence.was_certified) = (false, false);
         }
         // An affine constraint can be met to its last digit in one step.
