@@ -79,6 +79,11 @@ impl Backend for Structured {
             .or_else(|refusal| damped::Model::new(subproblem).map(drop).ok_or(refusal))
     }
 
+    fn prefers_true_hessian(&self, subproblem: &Subproblem<'_>) -> bool {
+        subproblem.ball.norm == Norm::Two
+            && damped::Model::new(subproblem).is_some_and(|model| model.has_kinks())
+    }
+
     fn preferred_norm(&self, subproblem: &Subproblem<'_>) -> Norm {
         if matches!(subproblem.jacobian, Jacobian::Dense(_)) && is_bounded_least_squares(subproblem)
             || damped::Model::new(subproblem).is_some()

@@ -55,6 +55,14 @@ pub trait Backend: Send {
         true
     }
 
+    /// Whether such subproblems are best given the true H, convex or not. The step is then a local
+    /// minimum of the model, and its lower bound only an estimate.
+    #[doc(hidden)]
+    fn prefers_true_hessian(&self, subproblem: &Subproblem<'_>) -> bool {
+        let _ = subproblem;
+        false
+    }
+
     /// The norm in which this backend solves such subproblems best.
     fn preferred_norm(&self, subproblem: &Subproblem<'_>) -> Norm {
         let _ = subproblem;

@@ -51,6 +51,11 @@ impl Backend for Auto {
         self.pick(subproblem).map(drop)
     }
 
+    fn prefers_true_hessian(&self, subproblem: &Subproblem<'_>) -> bool {
+        self.pick(subproblem)
+            .is_ok_and(|index| self.candidates[index].prefers_true_hessian(subproblem))
+    }
+
     fn preferred_norm(&self, subproblem: &Subproblem<'_>) -> Norm {
         self.pick(subproblem).map_or(Norm::Infinity, |index| {
             self.candidates[index].preferred_norm(subproblem)

@@ -1,6 +1,7 @@
 //! The three methods, through the public API.
 
 mod constraints;
+mod graphs;
 mod hard_cases;
 mod limits;
 mod own_loss;

@@ -72,11 +72,16 @@ pub(crate) enum Target {
 }
 
 impl Direction {
-    pub fn new(iterate: &mut Iterate<'_>, norm: Norm, settings: &Settings) -> Result<Self, Error> {
+    pub fn new(
+        iterate: &mut Iterate<'_>,
+        subproblems: &Subproblems<'_>,
+        settings: &Settings,
+    ) -> Result<Self, Error> {
+        let norm = subproblems.norm;
         Ok(Self {
             step: Step::zero(&iterate.subproblem(norm, 1.0)),
             limit: StepLimit::new(settings),
-            curvature: CurvatureModel::new(settings.curvature, iterate)?,
+            curvature: CurvatureModel::new(settings.curvature, iterate, subproblems)?,
             correction: Correction::new(settings.corrections),
             descent_only: false,
             directional_curvature: 0.0,
@@ -113,6 +118,7 @@ impl Direction {
         self.apply_true_curvature(iterate, subproblems, Target::Step);
         if shortfall > NEGLIGIBLE_SHORTFALL * iterate.size.movable
             && self.curvature.matrix().is_some()
+            && !self.curvature.is_taken_whole()
         {
             self.consider_cauchy_step(iterate, subproblems);
         }

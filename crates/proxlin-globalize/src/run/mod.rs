@@ -50,7 +50,7 @@ impl<'p> Run<'p> {
             penalty.calibrate(&mut iterate);
         }
         let subproblems = Subproblems::new(backend, &iterate, settings, clock.deadline)?;
-        let mut direction = Direction::new(&mut iterate, subproblems.norm, settings)?;
+        let mut direction = Direction::new(&mut iterate, &subproblems, settings)?;
         direction.limit.radius =
             (direction.limit.radius * scaling.first_reach(&iterate)).min(f64::MAX);
         Ok(Self {

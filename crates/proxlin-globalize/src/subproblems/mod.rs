@@ -60,6 +60,11 @@ impl<'p> Subproblems<'p> {
         self.backend.takes_hessian()
     }
 
+    pub fn prefers_true_hessian(&self, iterate: &Iterate<'_>) -> bool {
+        self.backend
+            .prefers_true_hessian(&iterate.subproblem(self.norm, 1.0))
+    }
+
     /// What is asked of a step within this radius.
     pub fn step_accuracy(&self, iterate: &Iterate<'_>, radius: f64) -> Accuracy {
         Accuracy::new(

@@ -31,6 +31,8 @@ const MOST_ENTRIES: usize = u32::MAX as usize / LONGEST_BLOCK;
 /// Shares of the diagonal that are added in turn until the matrix factors. The first outweighs
 /// the rounding in a singular matrix, such as that of a free gauge.
 const SHIFTS: [f64; 4] = [1e-14, 1e-12, 1e-9, 1e-5];
+/// With this share of the diagonal added, rounding alone seldom makes a matrix seem indefinite.
+const PIVOT_ROUNDING: f64 = 1e-15;
 
 /// The symmetric positive semidefinite W.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -160,7 +162,7 @@ impl NormalEquations {
 
     /// The same for an H that may be indefinite. It fails unless the matrix is positive definite.
     pub fn factor_definite(&mut self, terms: Terms<'_>) -> Result<(), Breakdown> {
-        self.factor_shifted(terms, &[0.0])
+        self.factor_shifted(terms, &[PIVOT_ROUNDING])
     }
 
     fn factor_shifted(&mut self, terms: Terms<'_>, shifts: &[f64]) -> Result<(), Breakdown> {

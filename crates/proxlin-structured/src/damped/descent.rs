@@ -2,10 +2,11 @@
 
 use super::model::Model;
 use super::newton::Newton;
+use super::standing::Standing;
 use proxlin_core::SparseMatrix;
 use proxlin_core::form::Form;
 use proxlin_linalg::{NormalEquations, Shifted, outlier_level};
-use proxlin_subproblem::{Accuracy, Norm, Step};
+use proxlin_subproblem::{Accuracy, Step};
 
 const MOST_STEPS: usize = 100;
 /// Steps in a row that improve neither the value nor the gap, before rounding is blamed.
@@ -22,6 +23,16 @@ const FIRST_BARRIER: f64 = 0.1;
 const CENTERING: f64 = 0.4;
 /// With a barrier below this share of the loss, the normal equations have no digits left.
 const LEAST_BARRIER: f64 = 1e-11;
+/// Negative curvature opens new descent, along which a narrow barrier would stop at every kink. So
+/// its gap gains this share of the decrease that is still ahead, up to this multiple of itself.
+const AHEAD: f64 = 0.3;
+const FASTEST_WIDENING: f64 = 3.0;
+/// After an indefinite matrix, the factors of H and of the price.
+const WEAKENING: f64 = 0.3;
+const PRICE_RISE: f64 = 2.0;
+/// A price of this share of the last step's decrease over its squared length would hardly have
+/// changed that step, so no lower one is worth a factorization.
+const HARMLESS_PRICE: f64 = 3e-3;
 /// The share of the decrease that counts as no gap at all.
 const ROUNDING: f64 = 1e-12;
 
@@ -34,17 +45,6 @@ struct Last {
     value: f64,
     /// λ·‖d/scale‖², which owes nothing to the unit of the scale.
     work: f64,
-}
-
-/// What is known of a direction. The last two are part of its duality gap.
-struct Standing {
-    length: f64,
-    /// The model value, once the direction is shortened to the ball.
-    value: f64,
-    /// What the multipliers leave open.
-    kinks: f64,
-    /// What a step of just the right length would gain.
-    ball: f64,
 }
 
 pub struct Descent {
@@ -90,7 +90,7 @@ impl Descent {
         if self.newton.loss.cones() == 0 || !self.newton.follow_shift(model) {
             return false;
         }
-        let standing = self.standing(model);
+        let standing = Standing::new(model, &self.newton, self.price);
         let Accuracy { fraction, .. } = model.subproblem.accuracy;
         let is_enough = fraction <= super::FRACTION && standing.value < 0.0;
         if is_enough {
@@ -105,17 +105,28 @@ impl Descent {
         let least_gap = self.resume(model, same, &mut step.multipliers);
         let (mut best, mut narrowest, mut idle, mut too_high) =
             (0.0, f64::INFINITY, 0, f64::INFINITY);
+        // Below the last, the matrix was indefinite.
+        let (true_hessian, mut least_price) = (model.true_hessian(), 0.0);
         for _ in 0..MOST_STEPS {
-            let Ok(progress) = self.newton.step(model, self.price, &mut step.multipliers) else {
-                return self.last = None;
+            let outcome = self.newton.step(model, self.price, &mut step.multipliers);
+            let progress = match (outcome, true_hessian) {
+                (Ok(progress), _) => progress,
+                (_, Some(hessian)) if !subproblem.is_overdue() => {
+                    self.convexify(hessian);
+                    least_price = self.price;
+                    continue;
+                }
+                _ => return self.last = None,
             };
-            let standing = self.standing(model);
+            let standing = Standing::new(model, &self.newton, self.price);
             let Standing {
                 length,
                 value,
                 kinks,
                 ball,
             } = standing;
+            let is_held = self.price <= least_price && length < radius;
+            let ball = if is_held { 0.0 } else { ball };
             let gap = kinks + ball + progress.unsettled;
             idle = if value < 1.01 * best || gap < 0.9 * narrowest {
                 0
@@ -162,12 +173,32 @@ impl Descent {
                 } else {
                     f64::INFINITY
                 };
-                self.price *= length / radius;
+                self.price = (self.price * (length / radius)).max(least_price);
             }
             // After a short step the multipliers need centering more than progress.
             let kept = CENTERING + (1.0 - CENTERING) * (1.0 - progress.share).powi(2);
-            self.newton.loss.set_barrier((kept * kinks).max(least_gap));
+            let ahead = true_hessian.map_or(0.0, |_| {
+                (AHEAD * progress.unsettled).min(FASTEST_WIDENING * kinks)
+            });
+            self.newton
+                .loss
+                .set_barrier((kept * kinks + ahead).max(least_gap));
         }
+    }
+
+    /// Follows an indefinite matrix. The price alone would have to outweigh the worst curvature
+    /// anywhere, and would hold all variables back. So the matrix also takes less of H, while the
+    /// gradient keeps all of it.
+    fn convexify(&mut self, hessian: &SparseMatrix) {
+        let last = self.last.filter(|last| last.length > 0.0);
+        let curvature = last.map_or(0.0, |last| -last.value / last.length / last.length);
+        self.price = (PRICE_RISE * self.price).max(HARMLESS_PRICE * curvature);
+        let weakened = self
+            .newton
+            .system
+            .weakened
+            .get_or_insert_with(|| hessian.clone());
+        (weakened.values_mut().iter_mut()).for_each(|entry| *entry *= WEAKENING);
     }
 
     /// Chooses the first price, barrier and direction. Returns the least gap to ask of the barrier.
@@ -226,37 +257,6 @@ impl Descent {
         }
     }
 
-    fn standing(&self, model: &Model<'_>) -> Standing {
-        let Newton {
-            loss,
-            direction,
-            image,
-            rows,
-            ..
-        } = &self.newton;
-        let (ball, bend) = (model.subproblem.ball, 0.5 * model.quadratic_form(direction));
-        let value_at = |t: f64| loss.change(model.subproblem.residuals, image, t) + t * t * bend;
-        let (length, whole) = (ball.length(direction), value_at(1.0));
-        let value = if length > ball.radius {
-            value_at(ball.radius / length)
-        } else {
-            whole
-        };
-        let scaled = || direction.iter().zip(ball.scale).map(|(d, scale)| d / scale);
-        let dual = match ball.norm {
-            Norm::Infinity => Norm::One,
-            Norm::One => Norm::Infinity,
-            norm => norm,
-        };
-        let room = ball.radius * dual.of(scaled()) - Norm::Two.of(scaled()).powi(2);
-        Standing {
-            length,
-            value,
-            kinks: loss.gap(rows),
-            ball: value - whole + self.price * room,
-        }
-    }
-
     fn write(&self, model: &Model<'_>, standing: &Standing, step: &mut Step) {
         let kept = (model.subproblem.ball.radius / standing.length).min(1.0);
         (step.direction.iter_mut().zip(&self.newton.direction))
@@ -268,7 +268,9 @@ impl Descent {
         let equations = &mut self.newton.system.equations;
         let mut transposed =
             |y: &[f64], out: &mut [f64]| equations.apply_transpose(model.jacobian, y, out);
-        if model.subproblem.accuracy.fraction > super::FRACTION || model.hessian.is_some() {
+        if model.subproblem.accuracy.fraction > super::FRACTION
+            || model.hessian.is_some() && !model.has_kinks()
+        {
             step.lower_bound = model.subproblem.lower_bound_from(step, transposed);
             return;
         }

@@ -10,6 +10,7 @@ mod loss;
 mod model;
 mod newton;
 mod parts;
+mod standing;
 mod system;
 
 use descent::Descent;

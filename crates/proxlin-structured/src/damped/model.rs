@@ -62,6 +62,16 @@ impl<'a> Model<'a> {
             && (0..regularizer.dimension()).any(is_limited)
     }
 
+    /// Whether some row or block has a kink.
+    pub fn has_kinks(&self) -> bool {
+        (self.parts.iter()).any(|part| matches!(part.shape, Shape::Cone(cone) if cone.delta == 0.0))
+    }
+
+    /// H, if it need not be convex: beside kinks, only its part along them must be.
+    pub fn true_hessian(&self) -> Option<&'a SparseMatrix> {
+        self.hessian.filter(|_| self.has_kinks())
+    }
+
     /// Entry `j` of H·v.
     pub fn bend(&self, j: usize, v: &[f64]) -> f64 {
         self.hessian.map_or(0.0, |hessian| hessian.row_dot(j, v))

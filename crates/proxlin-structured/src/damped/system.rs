@@ -57,6 +57,8 @@ pub struct System {
     /// The terms of the next factorization.
     pub weights: Weights,
     pub diagonal: Vec<f64>,
+    /// A share of H that stands for it, once the whole has made this subproblem's matrix indefinite.
+    pub weakened: Option<SparseMatrix>,
     /// The two diagonals and H of the last one, if it may serve again.
     factored: Option<(Vec<f64>, Vec<f64>, Option<SparseMatrix>)>,
     /// The variables that are held, and by how much each must move.
@@ -71,6 +73,7 @@ impl System {
             limits: Limits::default(),
             weights: Weights::default(),
             diagonal: Vec::new(),
+            weakened: None,
             factored: None,
             pins: Vec::new(),
             factorizations: 0,
@@ -81,6 +84,7 @@ impl System {
         let Subproblem {
             point, regularizer, ..
         } = model.subproblem;
+        self.weakened = None;
         self.limits.0.clear();
         if !regularizer.terms().is_empty() {
             self.limits.0.extend(point.iter().enumerate().map(|(j, x)| {
@@ -110,12 +114,16 @@ impl System {
         });
         if self.factored.is_none() {
             self.factorizations += 1;
-            self.equations.factor(Terms {
+            let terms = Terms {
                 jacobian,
                 weights,
-                hessian: *hessian,
+                hessian: self.weakened.as_ref().or(*hessian),
                 diagonal: &diagonal,
-            })?;
+            };
+            match model.true_hessian() {
+                Some(_) => self.equations.factor_definite(terms)?,
+                None => self.equations.factor(terms)?,
+            }
             self.factored = has_constant_weights
                 .then(|| (diagonal, weights.diagonal.clone(), hessian.cloned()));
         }

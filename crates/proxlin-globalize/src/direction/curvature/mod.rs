@@ -1,15 +1,22 @@
 //! The matrix H = Σ yᵢ∇²cᵢ, with y the multipliers of the last subproblem.
 
 mod convexify;
+mod differences;
 mod groups;
 mod secant;
 
 use crate::iterate::Iterate;
+use crate::subproblems::Subproblems;
 use crate::{Curvature, Error};
 use convexify::Convexifier;
+use differences::Differences;
 use proxlin_core::{DenseMatrix, Error as Invalid, SymmetricMatrix};
 use proxlin_subproblem::Step;
 use secant::Secant;
+
+/// A large fit with kinks has no use for H until a step gains less than this share of f. Before
+/// that, its multipliers are not those of the answer.
+const CLOSING_IN: f64 = 1e-3;
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {
@@ -17,6 +24,7 @@ enum State {
     Stale,
     /// Zero, or not finite.
     Absent,
+    /// Convex, or taken by the backend as it is.
     Convex,
     /// The convexifier holds its convex part.
     Indefinite,
@@ -26,6 +34,11 @@ pub(crate) struct CurvatureModel {
     choice: Curvature,
     /// The estimate that stands in for second derivatives.
     secant: Option<Secant>,
+    /// What stands in for them in a large fit with kinks, whose minimum is seldom a vertex.
+    differences: Option<Differences>,
+    is_taken_whole: bool,
+    /// The most that a step may gain for H to matter.
+    slow_gain: f64,
     wanted: bool,
     has_multipliers: bool,
     state: State,
@@ -34,17 +47,26 @@ pub(crate) struct CurvatureModel {
 }
 
 impl CurvatureModel {
-    pub fn new(choice: Curvature, iterate: &mut Iterate<'_>) -> Result<Self, Error> {
+    pub fn new(
+        choice: Curvature,
+        iterate: &mut Iterate<'_>,
+        subproblems: &Subproblems<'_>,
+    ) -> Result<Self, Error> {
         // Past a few hundred variables the estimate is one number, which only slows a fit.
         let is_large_fit = iterate.is_large_and_sparse()
             && iterate.is_fit()
             && iterate.maps.residual_rows() == iterate.c.len();
-        let is_useless = choice == Curvature::Auto && is_large_fit && !iterate.maps.has_hessian();
-        let choice = if is_useless { Curvature::Zero } else { choice };
+        let is_taken_whole = is_large_fit && subproblems.prefers_true_hessian(iterate);
+        let is_lacking = choice == Curvature::Auto && is_large_fit && !iterate.maps.has_hessian();
+        let choice = if is_lacking && !is_taken_whole {
+            Curvature::Zero
+        } else {
+            choice
+        };
         let estimated = match choice {
             Curvature::Zero => false,
             Curvature::QuasiNewton => true,
-            _ => !iterate.maps.has_hessian(),
+            _ => !is_lacking && !iterate.maps.has_hessian(),
         };
         if choice == Curvature::Exact && estimated {
             return Err(Invalid::Structure("exact curvature needs a Hessian, of the right size, from the residuals and from all constraints").into());
@@ -53,6 +75,9 @@ impl CurvatureModel {
             choice,
             secant: estimated.then(|| Secant::new(iterate.x.len())),
             wanted: matches!(choice, Curvature::Exact | Curvature::QuasiNewton),
+            differences: (is_lacking && is_taken_whole).then(Differences::default),
+            is_taken_whole,
+            slow_gain: f64::INFINITY,
             has_multipliers: false,
             state: State::Stale,
             matrix: SymmetricMatrix::Dense(DenseMatrix::default()),
@@ -64,6 +89,11 @@ impl CurvatureModel {
         self.choice != Curvature::Zero && self.secant.is_none()
     }
 
+    /// Whether the backend gets H as it is, and not its convex part.
+    pub fn is_taken_whole(&self) -> bool {
+        self.is_taken_whole
+    }
+
     /// H, if there is one at this point.
     pub fn matrix(&self) -> Option<&SymmetricMatrix> {
         matches!(self.state, State::Convex | State::Indefinite).then_some(&self.matrix)
@@ -73,7 +103,7 @@ impl CurvatureModel {
         self.state != State::Indefinite
     }
 
-    /// A positive semidefinite matrix that is no smaller than H.
+    /// A positive semidefinite matrix that is no smaller than H, unless H is taken whole.
     pub fn convex_part(&self) -> Option<&SymmetricMatrix> {
         if self.is_convex() {
             self.matrix()
@@ -95,14 +125,16 @@ impl CurvatureModel {
     }
 
     pub fn evaluate(&mut self, iterate: &mut Iterate<'_>, multipliers: &[f64]) {
-        let defined = match &self.secant {
-            Some(secant) => secant.write(&iterate.scale, &mut self.matrix),
-            None => iterate
+        let defined = match (&self.secant, &mut self.differences) {
+            (Some(secant), _) => secant.write(&iterate.scale, &mut self.matrix),
+            (_, Some(differences)) => differences.write(iterate, multipliers, &mut self.matrix),
+            _ => iterate
                 .maps
                 .hessian(&iterate.x, multipliers, &mut self.matrix),
         };
         self.state = match defined && self.matrix.values().iter().any(|&entry| entry != 0.0) {
             false => State::Absent,
+            true if self.is_taken_whole => State::Convex,
             true if self.convexifier.convexify(&self.matrix, &iterate.scale) => State::Indefinite,
             true => State::Convex,
         };
@@ -111,6 +143,9 @@ impl CurvatureModel {
     /// Notes what an update needs of the Jacobian, before that is replaced.
     pub fn remember_slope(&mut self, iterate: &Iterate<'_>, multipliers: &[f64]) {
         self.has_multipliers = true;
+        if self.is_taken_whole {
+            self.slow_gain = CLOSING_IN * iterate.size.movable;
+        }
         if let Some(secant) = &mut self.secant {
             secant.remember(iterate, multipliers);
         }
@@ -119,7 +154,8 @@ impl CurvatureModel {
     /// Whether H would have changed the prediction for this step noticeably. An estimate gains
     /// less than the true H, and must be needed more.
     fn matters(&self, step: &Step, curvature: f64) -> bool {
-        curvature.abs() > if self.secant.is_some() { 0.1 } else { 0.02 } * step.delta.abs()
+        -step.delta < self.slow_gain
+            && curvature.abs() > if self.secant.is_some() { 0.1 } else { 0.02 } * step.delta.abs()
     }
 
     /// Follows an accepted step, which met the curvature `curvature` unless rounding hid it. While a
