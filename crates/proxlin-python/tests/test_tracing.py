@@ -299,7 +299,7 @@ def test_the_search_steps_around_errors_of_arithmetic() -> None:
     assert curve_fit(model, X, decay(X, *TRUTH))[0] == pytest.approx([4, 1.3])
 
 
-@pytest.mark.parametrize("start", [2.0])
+@pytest.mark.parametrize("start", [1.0, 2.0, 4.0])
 def test_a_jump_is_never_fitted_in_silence(start: float) -> None:
     with pytest.warns(OptimizeWarning):
         curve_fit(

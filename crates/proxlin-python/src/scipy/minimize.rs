@@ -105,7 +105,7 @@ impl Task<'_> {
                 .ok()
                 .filter(|solution| !matches!(solution.stall, Some(Stall::Undefined(_))));
             Ok(solution.and_then(|solution| {
-                Answer::new(&map, self.rho, self.region(), solution, false).ok()
+                Answer::new(&map, self.rho, self.region(), solution).ok()
             }))
         })??;
         let Some(mut answer) = solved else {
@@ -173,7 +173,7 @@ impl Task<'_> {
                     continue;
                 }
                 let answer = solved.map_err(invalid).and_then(|solution| {
-                    Answer::new(&map, self.rho, self.region(), solution, true).map_err(invalid)
+                    Answer::new(&map, self.rho, self.region(), solution).map_err(invalid)
                 });
                 if !called.is_rough()
                     || answer
@@ -188,6 +188,10 @@ impl Task<'_> {
         let mut answer =
             answer.map_err(|error| source.function().take_excused().unwrap_or(error))?;
         answer.solution.evaluations.values = called.calls();
+        // The solver takes a jump of the function for noise, which can excuse any slope.
+        if answer.solution.status == Status::Converged && called.has_no_slope() {
+            (answer.solution.status, answer.solution.stall) = (Status::Stalled, Some(Stall::Mismatch));
+        }
         Ok(answer)
     }
 
