@@ -53,6 +53,12 @@ pub fn to_vec(value: &Bound<'_, PyAny>) -> PyResult<Vec<f64>> {
     with_values(&real_array(value)?, <[f64]>::to_vec)
 }
 
+/// Whether all entries are finite, at a fraction of what NumPy takes for a short array.
+#[pyfunction]
+pub fn is_finite(array: &Bound<'_, PyAny>) -> PyResult<bool> {
+    with_values(&real_array(array)?, proxlin_core::kernels::all_finite)
+}
+
 /// Whether two arrays are the same to the bit, so that NaN equals itself.
 pub fn are_identical(a: &[f64], b: &[f64]) -> bool {
     let differ = |(a, b): (&[f64], &[f64])| {

@@ -37,11 +37,12 @@ impl Function {
         }
     }
 
-    /// The function `callable(x, *p)`, for any `x`.
+    /// The function `callable(x, *p)`, for any `x`. It gets its own copy of an array.
     pub fn of_data(callable: &Bound<'_, PyAny>, x: &Bound<'_, PyAny>) -> PyResult<Self> {
+        let copy = || real_array(&x.call_method0(pyo3::intern!(x.py(), "copy"))?);
         let array = x
             .is_exact_instance_of::<PyArrayDyn<f64>>()
-            .then(|| real_array(x))
+            .then(copy)
             .transpose()?;
         let original = array
             .as_ref()

@@ -22,6 +22,7 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     run::remember_process();
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(command, module)?)?;
+    module.add_function(wrap_pyfunction!(arrays::is_finite, module)?)?;
     module.add_function(wrap_pyfunction!(scipy::curve_fit, module)?)?;
     module.add_function(wrap_pyfunction!(scipy::search, module)?)?;
     module.add_function(wrap_pyfunction!(scipy::least_squares, module)?)?;

@@ -2,7 +2,7 @@
 //! the function itself.
 
 use crate::arrays::{Array, real_array, to_vec, with_values};
-use crate::function::{Function, quietly};
+use crate::function::Function;
 use crate::trace::{self, Traced};
 use numpy::PyUntypedArrayMethods;
 use proxlin::{FnMap, SmoothMap};
@@ -48,7 +48,7 @@ impl Source {
         source.traced = trace::record(py, &source.function, start)?;
         if source
             .trace()
-            .is_some_and(|traced| !traced.agrees(start, &values))
+            .is_some_and(|traced| !traced.agrees(start, &values, false))
         {
             source.abandon("the trace differs from the function at the start");
         }
@@ -124,14 +124,19 @@ impl Source {
 
     fn agrees(&self, point: &[f64], real: &Array<'_>) -> PyResult<bool> {
         with_values(real, |real| {
-            self.trace().is_none_or(|traced| traced.agrees(point, real))
+            self.trace()
+                .is_none_or(|traced| traced.agrees(point, real, true))
         })
     }
 
     /// Checks any trace against the function at a point, and abandons it unless it agrees. Returns
     /// the function's values if it does.
     pub fn check<'py>(&mut self, py: Python<'py>, point: &[f64]) -> PyResult<Option<Array<'py>>> {
-        match quietly(py, || real_array(&self.function.call(py, point)?))? {
+        match self
+            .function
+            .call(py, point)
+            .and_then(|real| real_array(&real))
+        {
             Ok(real) if self.agrees(point, &real)? => return Ok(Some(real)),
             Err(error) if self.traced.is_err() || !error.is_instance_of::<PyException>(py) => {
                 return Err(error);

@@ -169,6 +169,66 @@ def test_a_poor_fit_is_not_returned_in_silence(trace: bool) -> None:
     assert {warning.filename for warning in caught} == {__file__}
 
 
+@pytest.mark.parametrize("loss", ["linear", "l1"])
+def test_a_callback_sees_each_step(loss: str) -> None:
+    seen: list[Any] = []
+    popt, _ = curve_fit(peak, X, Y, START, loss=loss, callback=lambda x: seen.append(x))
+    assert len(seen) > 2 and seen[-1] == pytest.approx(popt)
+
+
+LONG = np.linspace(0, 10, 40_001)
+
+
+@pytest.mark.parametrize(
+    ("truth", "start", "options"),
+    [
+        (TRUTH, START, {}),
+        (TRUTH, START, {"sigma": 1 + LONG}),
+        (TRUTH, START, {"bounds": (0, [4.5, 10, 10, 10])}),
+        # A sample of the rows would miss this peak.
+        ((5, 4.2, 0.002, 1), (4, 4.201, 0.003, 0.5), {}),
+    ],
+)
+@pytest.mark.parametrize(("noise", "outlier"), [(0.1, 0), (0.1, 1e4), (0, 0)])
+@pytest.mark.filterwarnings("ignore:poor-fit")
+def test_many_rows(
+    truth: Any, start: Any, options: Any, noise: float, outlier: float
+) -> None:
+    y = peak(LONG, *truth) + np.random.default_rng(0).normal(0, noise, LONG.size)
+    y[7] += outlier
+    expected, covariance = scipy.optimize.curve_fit(
+        peak,
+        LONG,
+        y,
+        truth if not options else start,
+        jac=slopes,
+        ftol=1e-15,
+        xtol=1e-15,
+        **options,
+    )
+    popt, pcov, details, _, ier = curve_fit(
+        peak, LONG, y, start, full_output=True, **options
+    )
+    errors = np.sqrt(np.diag(covariance)) + 1e-9
+    signs = np.sign(popt * expected)  # That of the width is free.
+    popt, pcov = popt * signs, pcov * np.outer(signs, signs)
+    assert (
+        ier == 1 and details["traced"] and np.all(abs(popt - expected) < 0.03 * errors)
+    )
+    assert np.all(abs(pcov - covariance) < 1e-2 * np.outer(errors, errors))
+    residuals = (peak(LONG, *popt) - y) / options.get("sigma", 1)
+    np.testing.assert_allclose(details["fvec"], residuals, atol=1e-11)
+
+
+def test_it_leaves_a_saddle() -> None:
+    """Between two equal peaks, no slope favours either."""
+    x = np.arange(-32, 33) / 8
+    y = np.exp(-((x - 2) ** 2)) + np.exp(-((x + 2) ** 2))
+    with pytest.warns(OptimizeWarning, match="poor-fit"):
+        popt, _ = curve_fit(lambda x, a, c: a * np.exp(-((x - c) ** 2)), x, y, (1, 0))
+    assert abs(popt[1]) == pytest.approx(2, abs=0.01)
+
+
 def test_a_stall_is_no_success() -> None:
     with pytest.warns(OptimizeWarning) as caught:
         *_, message, ier = curve_fit(

@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -170,6 +171,7 @@ CALLED: dict[str, Model] = {
     "a normalization": lambda x, a, k: a * x**k / (x**k).max(),
     "interpolation": lambda x, a, k: a * np.interp(x * k, X, np.sqrt(X)),
     "an ode": by_an_ode,
+    "a fraction": lambda x, a, k: decay(x, a, k * Fraction(2, 3)),
     "complex": lambda x, a, k: np.abs(a / (1 + 1j * k * x)),
     "a masked array": lambda x, a, k: decay(np.ma.masked_less(x, 0), a, k),
     "a matrix product": lambda x, *p: np.column_stack([x, x**2]) @ np.float64(p),

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._native import is_finite
 from ._options import Floats
 
 # An x with more columns is a design matrix, whose scales tell the search nothing.
@@ -21,9 +22,10 @@ def prepare(
     """x, y and sigma. An x that is no list, tuple or array stays what it is."""
     if check_finite is None:
         check_finite = nan_policy is None
-    convert = np.asarray_chkfinite if check_finite else np.asarray
-    y = convert(ydata, float)
-    x = convert(xdata, float) if isinstance(xdata, list | tuple | np.ndarray) else xdata
+    is_array = isinstance(xdata, (np.ndarray, list, tuple))
+    x, y = np.asarray(xdata, float) if is_array else xdata, np.asarray(ydata, float)
+    if check_finite and not (is_finite(y) and (not is_array or is_finite(x))):
+        raise ValueError("array must not contain infs or NaNs")
     if y.size == 0:
         raise ValueError("`ydata` must not be empty!")
     noise = None if sigma is None else np.asarray(sigma, float)

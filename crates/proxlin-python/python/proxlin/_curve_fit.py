@@ -13,6 +13,7 @@ from ._options import Floats, Method
 from ._scipy_types import in_use
 
 LOSSES = (*_options.LOSSES, "poisson")
+OWN_LOSSES = (*_options.OWN_LOSSES, "poisson")
 # What SciPy passes on to `leastsq` or `least_squares`, and our own.
 KEYWORDS = frozenset(
     [
@@ -103,7 +104,7 @@ def curve_fit(
     sigma: ArrayLike | None = None,
     absolute_sigma: bool = False,
     check_finite: bool | None = None,
-    bounds: Any = (-np.inf, np.inf),
+    bounds: Any = _options.UNBOUNDED,
     method: Method | None = None,
     jac: str | Callable[..., Any] | None = None,
     *,
@@ -193,7 +194,11 @@ def curve_fit(
     names = _parameter_names(f) if p0 is None or loss != "linear" else []
     if p0 is None and not names:
         raise ValueError("Unable to determine number of fit parameters.")
-    start = [1.0] * len(names) if p0 is None else _options.check_start(np.ravel(p0))
+    start = (
+        [1.0] * len(names)
+        if p0 is None
+        else _options.check_start(np.asarray(p0).ravel())
+    )
     count = len(start)
     lower, upper = _options.check_bounds(bounds, count)
     if p0 is None and lower:
@@ -236,7 +241,7 @@ def curve_fit(
         _options.check_scale(option("f_scale", 1.0), loss),
         option("tau"),
         option("epsilon"),
-        jacobian if callable(jac) else None,
+        jacobian if callable(jac) and loss not in OWN_LOSSES else None,
         sparsity,
         *_options.accuracy(jac, option("ftol"), option("xtol"), option("gtol")),
         _options.check_limit(option("max_nfev", option("maxfev") or None)),

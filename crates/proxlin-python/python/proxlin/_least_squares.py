@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _jacobians, _native, _options
@@ -19,7 +18,7 @@ def least_squares(
     fun: Callable[..., Any],
     x0: ArrayLike,
     jac: str | Callable[..., Any] = "2-point",
-    bounds: Any = (-np.inf, np.inf),
+    bounds: Any = _options.UNBOUNDED,
     method: Method = "trf",
     ftol: float | None = 1e-8,
     xtol: float | None = 1e-8,

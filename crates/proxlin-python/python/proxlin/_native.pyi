@@ -7,6 +7,7 @@ from ._options import Floats, Options
 __version__: str
 
 def command(arguments: list[str]) -> int: ...
+def is_finite(array: Floats) -> bool: ...
 @overload
 def search(
     curve: Curve, options: Options, seconds: None

@@ -19,9 +19,10 @@ Watcher: TypeAlias = Callable[[Floats, Floats, float, int, int], bool]
 
 EPSILON = sys.float_info.epsilon
 TOLERANCE = 1e-8
+UNBOUNDED = (-np.inf, np.inf)
 SCIPY_LOSSES = ("linear", "soft_l1", "huber", "cauchy", "arctan")
-OWN_LOSSES = ("l1", "linf", "minimax", "quantile", "deadzone", "tukey")
-SPELLINGS = ("squared", "absolute", "soft-l1")
+OWN_LOSSES = ("l1", "absolute", "linf", "minimax", "quantile", "deadzone", "tukey")
+SPELLINGS = ("squared", "soft-l1")
 LOSSES = SCIPY_LOSSES + OWN_LOSSES + SPELLINGS
 # A start moves this share off a bound on which the function is not finite.
 OFF_THE_BOUND = 1e-10
@@ -77,7 +78,7 @@ def check_start(x0: ArrayLike) -> list[float]:
         raise ValueError("`x0` must have at most 1 dimension.")
     if array.size == 0:
         raise ValueError("There must be at least one parameter.")
-    start: list[float] = array.astype(float).ravel().tolist()
+    start: list[float] = list(map(float, array.ravel().tolist()))
     if not all(map(math.isfinite, start)):
         raise ValueError("The initial guess must be finite.")
     return start
@@ -85,6 +86,8 @@ def check_start(x0: ArrayLike) -> list[float]:
 
 def check_bounds(bounds: Any, count: int) -> tuple[list[float], list[float]]:
     """The bounds of each parameter; both lists are empty if there are none."""
+    if bounds is UNBOUNDED:
+        return [], []
     is_object = hasattr(bounds, "lb") and hasattr(bounds, "ub")
     if not is_object and len(bounds) != 2:
         raise ValueError("`bounds` must contain 2 elements.")
@@ -134,7 +137,7 @@ def accuracy(
     jac: object, ftol: float | None, xtol: float | None, gtol: float | None
 ) -> tuple[float, bool]:
     """The tolerance of the certificate, and whether digits matter more than calls."""
-    is_tight = any(0 < (given or 0) < TOLERANCE for given in (ftol, xtol, gtol))
+    is_tight = min(ftol or 1.0, xtol or 1.0, gtol or 1.0) < TOLERANCE
     return min(max(ftol or 0.0, TOLERANCE), 0.5), is_tight or jac in ("3-point", "cs")
 
 

@@ -1,15 +1,18 @@
 //! A solution with the residuals and derivatives at its point.
 
+use super::covariance::Factor;
 use super::rho::{Rho, Weights};
 use super::rooted::scale_rows;
 use crate::source::Map;
-use proxlin::{Jacobian, Refusal, Region, Solution};
+use proxlin::{DenseMatrix, Jacobian, Refusal, Region, Solution};
 
 pub struct Answer {
     pub solution: Solution,
     pub residuals: Vec<f64>,
     /// With its rows scaled by the loss's curvature, as SciPy gives it.
     pub jacobian: Jacobian,
+    /// Its factor, if the Jacobian was never formed. That is then empty.
+    pub factor: Option<Factor>,
     /// Absent under least squares, and for a loss with a kink.
     pub weights: Option<Weights>,
     /// There is none for a loss with a kink.
@@ -17,6 +20,18 @@ pub struct Answer {
 }
 
 impl Answer {
+    pub fn factored((solution, residuals, factor): (Solution, Vec<f64>, Factor)) -> Self {
+        let jacobian = Jacobian::Dense(DenseMatrix::default());
+        Self {
+            solution,
+            residuals,
+            jacobian,
+            factor: Some(factor),
+            weights: None,
+            gradient: None,
+        }
+    }
+
     pub fn new(
         map: &Map,
         rho: &Rho,
@@ -47,9 +62,9 @@ impl Answer {
             solution,
             residuals,
             jacobian,
+            factor: None,
             weights,
             gradient,
         })
     }
 }
-

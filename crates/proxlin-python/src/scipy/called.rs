@@ -72,7 +72,7 @@ impl Called {
                 last: (start.to_vec(), values.clone()),
                 iterate: (start.to_vec(), values),
                 jacobian: None,
-errors: Vec::new(),
+                errors: Vec::new(),
                 storage,
             }),
             shape,
@@ -115,7 +115,8 @@ errors: Vec::new(),
     /// Whether the last differences found the function to jump in a parameter.
     pub fn has_no_slope(&self) -> bool {
         let memory = self.memory();
-        let (Some(Jacobian::Dense(matrix)), (x, values)) = (&memory.jacobian, &memory.iterate) else {
+        let (Some(Jacobian::Dense(matrix)), (x, values)) = (&memory.jacobian, &memory.iterate)
+        else {
             return false;
         };
         let matters = |j: usize| max_abs(matrix.column(j)) * x[j].abs() > MATTERS * max_abs(values);

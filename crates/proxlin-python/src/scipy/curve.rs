@@ -174,10 +174,10 @@ pub fn curve_fit<'py>(
 
 /// The fit with the covariance that SciPy would give.
 fn as_scipy(curve: &Curve<'_>, answer: Answer, doubts: Vec<String>) -> Outcome {
-    let factor = match &answer.jacobian {
+    let factor = answer.factor.unwrap_or_else(|| match &answer.jacobian {
         Jacobian::Dense(matrix) => Factor::new(matrix, &answer.residuals),
         other => Factor::new(&other.to_dense(), &answer.residuals),
-    };
+    });
     let spare = answer
         .residuals
         .len()

@@ -6,13 +6,13 @@ use super::covariance::Factor;
 use super::progress::Progress;
 use super::residuals::{Residuals, Target};
 use super::rho::Rho;
-use super::{Called, Options, forward};
+use super::tall::{self, Approach};
+use super::{Called, Options, forward, small};
 use crate::arrays::to_vec;
 use crate::run::{Signals, flow, run};
 use crate::source::{Map, NOT_FINITE, Source, invalid};
-use proxlin::{
-    Error, Iteration, Jacobian, Problem, Region, Settings, Solution, Solver, Stall, Status,
-};
+use crate::trace::Traced;
+use proxlin::{Error, Iteration, Jacobian, Region, Settings, Solution, Solver, Stall, Status};
 use proxlin_fit::Loss;
 use pyo3::prelude::*;
 use std::sync::Arc;
@@ -23,6 +23,9 @@ use std::sync::atomic::Ordering::Relaxed;
 const CALLED_STEP_TOLERANCE: f64 = 1e-4;
 /// After so many rejected steps in a row, forward differences are given up if they have this error.
 const SUSPECT: (usize, f64) = (2, 1e-4);
+
+/// The shortcuts take fewer trials than this, and do not count them.
+const AMPLE_TRIALS: usize = 200;
 
 pub struct Task<'a> {
     pub options: &'a Options,
@@ -78,35 +81,51 @@ impl Task<'_> {
             upper,
             ..
         } = self.options;
-        let map = match (source.trace(), self.target) {
-            (None, _) => return Ok(None),
-            (Some(traced), Some(target))
-                if let Some(formula) = target.formula(traced, start.len())? =>
-            {
-                formula
-            }
-            (_, Some(target)) if target.observed.len() != source.outputs() => {
-                source.abandon("the function returns one value for all rows");
-                return Ok(None);
-            }
-            _ => self.residuals_of(source.map()?),
+        let Some(traced) = source.trace() else {
+            return Ok(None);
         };
+        let combined = self.target.and_then(|target| target.formula(traced));
+        let formula = combined
+            .as_ref()
+            .or(self.target.is_none().then_some(traced));
+        if formula.is_none()
+            && self
+                .target
+                .is_some_and(|target| target.observed.len() != source.outputs())
+        {
+            source.abandon("the function returns one value for all rows");
+            return Ok(None);
+        }
         let solved = run(py, &[source], 0, |signals| -> PyResult<_> {
-            let solved = self.solve(
-                &map,
-                self.options.settings(),
-                start,
-                &mut Progress::default(),
-                signals,
-                |_, _| false,
-            )?;
+            let (start, certified) =
+                match formula.and_then(|formula| self.shortcut(formula, signals)) {
+                    None => (start.clone(), None),
+                    Some(Approach::Start(start)) => (start, None),
+                    Some(Approach::Certified(all)) if self.target.is_some() => {
+                        return Ok(Some(Answer::factored(*all)));
+                    }
+                    Some(Approach::Certified(all)) => (Vec::new(), Some(all.0)),
+                };
+            let map = match &combined {
+                Some(Traced { trace, rows, .. }) => Arc::new(
+                    trace
+                        .compile(self.options.start.len(), *rows)
+                        .map_err(invalid)?,
+                ),
+                None => self.residuals_of(source.map()?),
+            };
+            let (settings, progress) = (self.options.settings(), &mut Progress::default());
+            let solution = match certified {
+                None => self
+                    .solve(&map, settings, &start, progress, signals, |_, _| false)?
+                    .ok(),
+                certified => certified,
+            };
             // A formula can lack a value or a slope where the function's own code does not.
-            let solution = solved
-                .ok()
-                .filter(|solution| !matches!(solution.stall, Some(Stall::Undefined(_))));
-            Ok(solution.and_then(|solution| {
-                Answer::new(&map, self.rho, self.region(), solution).ok()
-            }))
+            let solution =
+                solution.filter(|solution| !matches!(solution.stall, Some(Stall::Undefined(_))));
+            Ok(solution
+                .and_then(|solution| Answer::new(&map, self.rho, self.region(), solution).ok()))
         })??;
         let Some(mut answer) = solved else {
             source.abandon(NOT_FINITE);
@@ -123,6 +142,22 @@ impl Task<'_> {
             answer.residuals = to_vec(&real)?;
         }
         Ok(Some(answer))
+    }
+
+    fn shortcut(&self, residuals: &Traced, signals: &Signals<'_>) -> Option<Approach> {
+        // A callback must see each step, and the last digits need second derivatives.
+        if !self.rho.is_squared() || self.options.callback.is_some() || self.options.is_precise {
+            return None;
+        }
+        let small = || {
+            self.target
+                .and_then(|_| small::approach(residuals, self.options, signals))
+        };
+        let ample = self
+            .options
+            .most_trials
+            .is_none_or(|most| most >= AMPLE_TRIALS);
+        ample.then(|| tall::approach(residuals, self.options, signals).or_else(small))?
     }
 
     fn on_callbacks(
@@ -190,7 +225,8 @@ impl Task<'_> {
         answer.solution.evaluations.values = called.calls();
         // The solver takes a jump of the function for noise, which can excuse any slope.
         if answer.solution.status == Status::Converged && called.has_no_slope() {
-            (answer.solution.status, answer.solution.stall) = (Status::Stalled, Some(Stall::Mismatch));
+            (answer.solution.status, answer.solution.stall) =
+                (Status::Stalled, Some(Stall::Mismatch));
         }
         Ok(answer)
     }
@@ -213,13 +249,6 @@ impl Task<'_> {
                 .is_ok_and(is_small)
     }
 
-    fn bounded(&self, problem: Problem<'static>) -> Problem<'static> {
-        match self.options.lower.is_empty() {
-            true => problem,
-            false => problem.bounds(self.options.lower.clone(), self.options.upper.clone()),
-        }
-    }
-
     /// One solve, until it `stops`. Its outer error is the user's, and its inner one says why it
     /// cannot start.
     fn solve(
@@ -237,12 +266,15 @@ impl Task<'_> {
             let huber = Loss::Huber(delta)
                 .problem(residuals.clone(), &[], None)
                 .map_err(invalid)?;
-            let solved = solver.solve_observed(&self.bounded(huber), &start, |_, _| signals.flow());
+            let solved =
+                solver.solve_observed(&self.options.bounded(huber), &start, |_, _| signals.flow());
             start = solved.map_or(start, |huber| huber.x);
         }
         let is_stored = self.options.jacobian.is_none()
             || !matches!(residuals.new_jacobian(), Jacobian::Operator(_));
-        let problem = self.bounded(self.rho.problem(residuals.clone(), is_stored)?);
+        let problem = self
+            .options
+            .bounded(self.rho.problem(residuals.clone(), is_stored)?);
         let mut solved = solver.solve_observed(&problem, &start, |step, x| {
             signals.flow()?;
             progress.observe(self.options, residuals, step, x)?;

@@ -12,14 +12,19 @@ mod progress;
 mod residuals;
 mod rho;
 mod rooted;
+mod small;
 mod squares;
+mod tall;
 
 pub use called::Called;
 pub use curve::{curve_fit, search};
 pub use squares::least_squares;
 
-use proxlin::{Settings, Solution, Status};
+use proxlin::{Problem, Settings, Solution, Status};
 use pyo3::prelude::*;
+
+/// A certified point is refined while steps are above this share of a parameter: SciPy's `xtol`.
+const STEP_TOLERANCE: f64 = 1e-8;
 
 /// What both functions are told. It is `Options` in `_options.py`.
 #[derive(FromPyObject)]
@@ -47,8 +52,18 @@ pub struct Options {
 }
 
 impl Options {
+    fn bounded<'a>(&self, problem: Problem<'a>) -> Problem<'a> {
+        match self.lower.is_empty() {
+            true => problem,
+            false => problem.bounds(self.lower.clone(), self.upper.clone()),
+        }
+    }
+
     fn settings(&self) -> Settings {
-        let settings = Settings::default().tolerance(self.tolerance);
+        let mut settings = Settings::default().tolerance(self.tolerance);
+        if !self.is_precise {
+            settings = settings.step_tolerance(STEP_TOLERANCE);
+        }
         self.most_trials
             .into_iter()
             .fold(settings, Settings::max_iterations)

@@ -3,17 +3,20 @@
 
 use super::Options;
 use super::curve::{Curve, Outcome};
-use super::residuals::{Noise, Target};
+use super::progress::Progress;
+use super::residuals::{Noise, Residuals, Target};
 use crate::arrays::{Array, real_array, with_values};
 use crate::function::quietly;
 use crate::run::{Signals, flow, run};
-use crate::source::{NOT_FINITE, Source, invalid};
+use crate::source::{Map, NOT_FINITE, Source, invalid};
 use numpy::PyUntypedArrayMethods;
+use proxlin::FnMap;
 use proxlin_core::kernels::all_finite;
 use proxlin_fit::internal::poor_curve;
-use proxlin_fit::{Error, Loss, Model, Table};
+use proxlin_fit::{Error, Event, Loss, Model, Table};
 use pyo3::prelude::*;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 /// A row with an infinite uncertainty gets this multiple of the least one.
@@ -190,12 +193,29 @@ impl<'a, 'py> Modelled<'a, 'py> {
                 "A matrix as `sigma` works only with SciPy's losses.",
             ));
         }
-        let (names, start) = (&self.curve.names, &self.options.start);
+        let (names, options, target) = (&self.curve.names, self.options, self.target);
+        let (function, n) = (source.function().clone(), names.len());
+        let for_callback: Map = Arc::new(Residuals {
+            curve: Arc::new(FnMap::new(n, target.observed.len(), move |x, out| {
+                function.evaluate(x, out)
+            })),
+            target: target.clone(),
+        });
         let fit = |model: Model, table: &Table, signals: &Signals<'_>| {
-            with_starts(model, names, start).fit_observed(table, |_| signals.flow())
+            let progress = Mutex::new(Progress::default());
+            let progress = || progress.lock().unwrap_or_else(PoisonError::into_inner);
+            let fit = with_starts(model, names, &options.start).fit_observed(table, |event| {
+                signals.flow()?;
+                match event {
+                    Event::Step(step, x) => progress().observe(options, &for_callback, step, x),
+                    _ => flow(false),
+                }
+            })?;
+            let mut solution = fit.solution().clone();
+            let concluded = progress().conclude(&mut solution);
+            Ok((fit, concluded.map(|()| solution)))
         };
-        let fit = self.attempt(py, source, fit, |fit| fit.values())?;
-        let n = self.curve.names.len();
+        let (fit, solution) = self.attempt(py, source, fit, |(fit, _)| fit.values())?;
         let covariance: Option<Vec<f64>> = fit.statistics().ok().map(|statistics| {
             (0..n * n)
                 .map(|at| {
@@ -208,7 +228,7 @@ impl<'a, 'py> Modelled<'a, 'py> {
         let mut residuals = fit.fitted().to_vec();
         self.target.subtract(&mut residuals);
         Ok(Outcome {
-            solution: fit.solution().clone(),
+            solution: solution?,
             is_determined: covariance.as_deref().is_some_and(all_finite),
             doubts: fit.warnings().iter().map(ToString::to_string).collect(),
             factor: None,

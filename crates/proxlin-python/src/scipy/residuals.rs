@@ -1,11 +1,10 @@
 //! A curve less its data, over their uncertainties.
 
-use crate::source::{Map, invalid};
+use crate::source::Map;
 use crate::trace::Traced;
 use proxlin::{Jacobian, Refusal, Region, SmoothMap};
-use proxlin_expr::internal::{Binary, Node, Trace};
+use proxlin_expr::internal::Binary;
 use proxlin_linalg::Cholesky;
-use pyo3::prelude::*;
 use std::sync::Arc;
 
 #[derive(Clone)]
@@ -41,43 +40,17 @@ impl Target {
     }
 
     /// The residuals as one formula, if they are one. That spares a pass, and has second derivatives.
-    pub fn formula(&self, traced: &Traced, parameters: usize) -> PyResult<Option<Map>> {
-        let (&[mut result], Noise::Even | Noise::Independent(_)) =
-            (&traced.trace.results[..], &self.noise)
-        else {
-            return Ok(None);
+    pub fn formula(&self, curve: &Traced) -> Option<Traced> {
+        let division = match &self.noise {
+            Noise::Even => None,
+            Noise::Independent(sigma) => Some((Binary::Divide, sigma)),
+            Noise::Correlated(_) => return None,
         };
-        if traced.rows != 0 && traced.rows != self.observed.len() {
-            return Ok(None);
-        }
-        let Trace {
-            mut nodes,
-            mut columns,
-            ..
-        } = traced.trace.clone();
-        let mut apply = |operation, column: &Arc<Vec<f64>>| {
-            let place = nodes.len() as u32;
-            nodes.extend([
-                Node::Column(columns.len() as u32),
-                Node::Binary(operation, result, place),
-            ]);
-            columns.push(column.clone());
-            result = place + 1;
-        };
-        apply(Binary::Subtract, &self.observed);
-        if let Noise::Independent(sigma) = &self.noise {
-            apply(Binary::Divide, sigma);
-        }
-        let trace = Trace {
-            nodes,
-            columns,
-            results: vec![result],
-        };
-        Ok(Some(Arc::new(
-            trace
-                .compile(parameters, self.observed.len())
-                .map_err(invalid)?,
-        )))
+        curve.combined(
+            [(Binary::Subtract, &self.observed)]
+                .into_iter()
+                .chain(division),
+        )
     }
 }
 

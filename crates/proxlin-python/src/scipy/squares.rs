@@ -58,6 +58,7 @@ pub fn least_squares<'py>(
         jacobian,
         weights,
         gradient,
+        ..
     } = task.minimize(py, &mut source, first)?;
 
     let side = |(j, x): (usize, &f64)| {

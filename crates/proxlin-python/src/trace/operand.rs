@@ -37,8 +37,11 @@ impl<'py> Operand<'py> {
         let array = numpy(value.py())?.call_method1(intern!(value.py(), "asarray"), (value,))?;
         match array.cast::<PyUntypedArray>()?.dtype().kind() {
             b'b' | b'i' | b'u' | b'f' => real_array(&array).map(Self::Array),
-            b'O' => Ok(Self::Objects),
-            _ => Err(recording.refuse("combines parameters with numbers that are not real")),
+            // Any other single object would come straight back from NumPy.
+            b'O' if array.is(value) || array.cast::<PyUntypedArray>()?.ndim() > 0 => {
+                Ok(Self::Objects)
+            }
+            _ => Err(recording.refuse("combines parameters with what is no float")),
         }
     }
 

@@ -122,7 +122,7 @@ impl Recording {
 
     /// The values of a node at the start.
     pub fn values(&self, node: Id) -> Result<Vec<f64>, proxlin_expr::Error> {
-        let Traced { trace, rows } = self.state().traced(vec![node]);
+        let Traced { trace, rows, .. } = self.traced(vec![node]);
         trace.values(rows, &self.start)
     }
 
@@ -131,18 +131,16 @@ impl Recording {
         let mut state = self.state();
         state.is_closed = true;
         let results = state.refusal.take().map_or(results, Err)?;
-        Ok(state.traced(results))
+        drop(state);
+        Ok(self.traced(results))
     }
-}
 
-impl State {
     fn traced(&self, results: Vec<Id>) -> Traced {
-        Traced {
-            trace: Trace {
-                results,
-                ..self.trace.clone()
-            },
-            rows: self.rows.unwrap_or(0),
-        }
+        let state = self.state();
+        let trace = Trace {
+            results,
+            ..state.trace.clone()
+        };
+        Traced::new(trace, self.start.len(), state.rows.unwrap_or(0))
     }
 }
