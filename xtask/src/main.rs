@@ -10,7 +10,8 @@ use tools::{Result, cargo, provide_cmake, python_with, run};
 const USAGE: &str = "\
 usage: cargo xtask COMMAND
   test [ARGS]    run every test with every backend; without ARGS, those of the Python package too
-  test-python [ARGS]  run only the Python package's tests; ARGS go to pytest
+  test-python    run only those; further arguments go to pytest
+  test-scipy     run SciPy's own tests on the Python package, and explain each that fails
   bench [ARGS]   compare the backends and methods; with --peers or --scale, the large problems
   corpus DIR     solve a folder of problem files and compare with its reference.csv
   cases DIR      run a folder of cases through the command and compare with its expected.toml
@@ -27,6 +28,12 @@ fn with_cmake(fixed: &[&str], rest: &[String]) -> Result<()> {
     run(command.args(fixed).args(rest))
 }
 
+/// Whether these options of `bench --peers` choose any row of the Python package.
+fn races_the_package(options: &[String]) -> bool {
+    let has = |part: &str| options.iter().any(|option| option.contains(part));
+    !has("--fits") && (!has("--filter") || has("python"))
+}
+
 /// Runs the harness. Without cmake or Python it goes on, and says what it leaves out.
 fn harness(name: &str, rest: &[String]) -> Result<()> {
     let mut command = cargo();
@@ -40,6 +47,12 @@ fn harness(name: &str, rest: &[String]) -> Result<()> {
         match python_with(&PEER_PACKAGES) {
             Ok(python) => drop(command.env("PROXLIN_PYTHON", python)),
             Err(error) => eprintln!("cannot install the Python peers: {error}"),
+        }
+        if races_the_package(rest) {
+            match python::build("release").and_then(|()| python::assemble("release")) {
+                Ok(folder) => drop(command.env("PYTHONPATH", folder)),
+                Err(error) => eprintln!("cannot build the Python package: {error}"),
+            }
         }
     }
     run(command.args(["--", name]).args(rest))
@@ -65,6 +78,7 @@ fn main() -> ExitCode {
     let outcome = match arguments.first().map_or("help", String::as_str) {
         "test" => test(rest),
         "test-python" => python::build("dev").and_then(|()| python::test(rest)),
+        "test-scipy" => python::build("dev").and_then(|()| python::test_scipy(rest)),
         "cargo" => with_cmake(&[], rest),
         name @ ("bench" | "corpus") => harness(name, rest),
         "cases" => run(cargo()

@@ -74,6 +74,12 @@ pub fn test(arguments: &[String]) -> Result<()> {
     run(python.args(arguments))
 }
 
+/// Runs the part of those that is SciPy's own, and shows its counts.
+pub fn test_scipy(arguments: &[String]) -> Result<()> {
+    let suite = Path::new(CRATE).join("tests/scipy_suite.py");
+    run(interpreter(&assemble("debug")?)?.arg(suite).args(arguments))
+}
+
 pub fn lint() -> Result<()> {
     let python = python_with(&["ruff", "mypy", "numpy"])?;
     let package = format!("{CRATE}/python");

@@ -5,6 +5,7 @@ mod defaults;
 mod marquardt;
 #[cfg(feature = "peers")]
 mod models;
+mod package;
 mod program;
 pub(crate) mod scenes;
 
@@ -217,10 +218,14 @@ fn files_in(folder: &Path, extensions: &[&str]) -> Result<Vec<PathBuf>> {
 }
 
 pub(crate) fn run(options: &Bench, out: &mut dyn Write) -> Result<()> {
-    let tables = [table(options)?, scenes::table(options)?];
+    let tables = [
+        table(options)?,
+        scenes::table(options)?,
+        package::table(options),
+    ];
     if tables.iter().all(Option::is_none) && !options.scale {
         return Err(
-            "no row passes the filter; choose from peaks, smoother, corpus, nist, lasso, control, scene".into(),
+            "no row passes the filter; choose from peaks, smoother, corpus, nist, lasso, control, scene, python".into(),
         );
     }
     tables

@@ -42,7 +42,7 @@ pub(super) fn output(command: &mut Command) -> Result<String> {
     Ok(String::from_utf8(output.stdout)?)
 }
 
-fn python(folder: &Path, text: &str, [module, package]: [&str; 2]) -> Result<Program> {
+pub(super) fn python(folder: &Path, text: &str, [module, package]: [&str; 2]) -> Result<Program> {
     let python = std::env::var_os("PROXLIN_PYTHON").unwrap_or_else(|| "python3".into());
     output(
         Command::new(&python)
