@@ -28,7 +28,8 @@ pub use term::{Entries, Term};
 #[derive(Clone, Debug)]
 pub struct Form {
     dimension: usize,
-    terms: Vec<Term>,
+    /// Clones share them: a loss with a term for each block can be half as large as J.
+    terms: Option<Arc<Vec<Term>>>,
     separable: OnceLock<Separable>,
 }
 
@@ -37,7 +38,7 @@ impl Form {
     pub fn zero(dimension: usize) -> Self {
         Self {
             dimension,
-            terms: Vec::new(),
+            terms: None,
             separable: OnceLock::new(),
         }
     }
@@ -71,8 +72,7 @@ impl Form {
         entries.check(self.dimension)?;
         atom.check(entries.len())?;
         if !entries.is_empty() && !atom.is_zero() {
-            self.terms.push(Term { entries, atom });
-            self.separable.take();
+            self.terms_mut().push(Term { entries, atom });
         }
         Ok(())
     }
@@ -82,8 +82,12 @@ impl Form {
         let entries = entries.into();
         entries.check(self.dimension)?;
         Error::check_length("the convex function", entries.len(), other.dimension)?;
-        other
-            .terms
+        if self.terms.is_none() && entries.as_range() == Some(0..self.dimension) {
+            *self = other;
+            return Ok(());
+        }
+        let terms = other.terms.map(Arc::unwrap_or_clone).unwrap_or_default();
+        terms
             .into_iter()
             .try_for_each(|term| self.push(entries.select(&term.entries), term.atom))
     }
@@ -92,7 +96,7 @@ impl Form {
     pub fn scaled(&self, weight: f64) -> Result<Self, Error> {
         Error::check_nonnegative("the weight", weight)?;
         let mut form = Self::zero(self.dimension);
-        for term in &self.terms {
+        for term in self.terms() {
             form.push(term.entries.clone(), term.atom.scaled(weight))?;
         }
         Ok(form)
@@ -105,17 +109,22 @@ impl Form {
 
     /// All terms.
     pub fn terms(&self) -> &[Term] {
-        &self.terms
+        self.terms.as_deref().map_or(&[], Vec::as_slice)
+    }
+
+    fn terms_mut(&mut self) -> &mut Vec<Term> {
+        self.separable.take();
+        Arc::make_mut(self.terms.get_or_insert_default())
     }
 
     /// The terms that are not a sum of functions of one entry each.
     pub fn coupled_terms(&self) -> impl Iterator<Item = &Term> {
-        self.terms.iter().filter(|term| !term.atom.is_separable())
+        self.terms().iter().filter(|term| !term.atom.is_separable())
     }
 
     /// What the separable terms together do to one entry.
     pub fn scalar(&self, entry: usize) -> Scalar<'_> {
-        if self.terms.is_empty() {
+        if self.terms().is_empty() {
             return Scalar::default();
         }
         self.separable
@@ -127,13 +136,13 @@ impl Form {
     pub fn overlaps(&self) -> bool {
         let mut seen = vec![
             false;
-            if self.terms.len() > 1 {
+            if self.terms().len() > 1 {
                 self.dimension
             } else {
                 return false;
             }
         ];
-        self.terms
+        self.terms()
             .iter()
             .flat_map(|term| term.entries.iter())
             .any(|i| std::mem::replace(&mut seen[i], true))
@@ -141,7 +150,7 @@ impl Form {
 
     /// The value at `z`: +∞ outside the domain.
     pub fn value(&self, z: &[f64]) -> f64 {
-        self.terms.iter().fold(0.0, |total, term| {
+        self.terms().iter().fold(0.0, |total, term| {
             total + term.atom.value(&term.entries.gather(z))
         })
     }
@@ -154,7 +163,7 @@ impl Form {
             term.atom
                 .change(&term.entries.gather(z), &term.entries.gather(step))
         };
-        self.terms
+        self.terms()
             .iter()
             .fold(0.0, |total, term| total + change(term))
     }
@@ -165,7 +174,7 @@ impl Form {
             term.atom
                 .derivative(&term.entries.gather(z), &term.entries.gather(direction))
         };
-        self.terms
+        self.terms()
             .iter()
             .fold(0.0, |total, term| total + slope(term))
     }
@@ -175,7 +184,7 @@ impl Form {
         for ((out, z), step) in out.iter_mut().zip(z).zip(step) {
             *out = z + step;
         }
-        for term in &self.terms {
+        for term in self.terms() {
             for (k, i) in term.entries.iter().enumerate() {
                 let Some(piece) = term.atom.piece(k) else {
                     break;

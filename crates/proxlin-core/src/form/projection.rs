@@ -48,7 +48,7 @@ impl Form {
     /// The proximal map, or `None` if no exact method applies.
     pub(super) fn polyhedral_prox(&self, step: f64, z: &mut [f64]) -> Option<Result<(), Error>> {
         let mut rows = self.linear_rows()?;
-        let only_sets = self.terms.iter().all(|term| {
+        let only_sets = self.terms().iter().all(|term| {
             let interval = |k| {
                 term.atom
                     .piece(k)

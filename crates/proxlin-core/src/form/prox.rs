@@ -110,7 +110,7 @@ impl Form {
         if self.overlaps() {
             return self.split_prox(step, z);
         }
-        self.terms
+        self.terms()
             .iter()
             .try_for_each(|term| term.entries.update(z, |z| term.atom.prox(step, z)))
     }
@@ -123,7 +123,7 @@ impl Form {
                 .all(|term| term.atom.value(&term.entries.gather(z)) < f64::INFINITY)
         };
         let given = self.coupled_terms().next().map(|_| z.to_vec());
-        if !self.terms.is_empty() {
+        if !self.terms().is_empty() {
             for (index, z) in z.iter_mut().enumerate() {
                 let (lower, upper) = self.scalar(index).bounds();
                 if lower > upper {
@@ -160,7 +160,7 @@ impl Form {
         let sets = self
             .coupled_terms()
             .filter(|term| term.atom.restricts() || matches!(term.atom, Atom::Custom { .. }));
-        domain.terms.extend(sets.cloned());
+        domain.terms_mut().extend(sets.cloned());
         Ok(domain)
     }
 

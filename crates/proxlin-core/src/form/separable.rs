@@ -14,7 +14,7 @@ impl Separable {
     pub(super) fn new(form: &Form) -> Self {
         let mut slopes = vec![0.0; form.dimension];
         let mut placed = Vec::new();
-        for term in form.terms.iter().filter(|term| term.atom.is_separable()) {
+        for term in form.terms().iter().filter(|term| term.atom.is_separable()) {
             for (k, i) in term.entries.iter().enumerate() {
                 match (&term.atom, term.atom.piece(k)) {
                     (Atom::Linear(slope), _) => slopes[i] += slope,
