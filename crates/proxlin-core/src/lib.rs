@@ -17,5 +17,7 @@ pub use linearization::Linearization;
 #[doc(hidden)]
 pub use map::Sampling;
 pub use map::{FnMap, Outcome, Refusal, Region, SmoothMap};
+#[doc(hidden)]
+pub use matrix::SparsePattern;
 pub use matrix::{DenseMatrix, Jacobian, LinearOperator, SparseMatrix, SymmetricMatrix};
 pub use problem::{Constraints, Problem};

@@ -2,6 +2,7 @@
 
 mod clock;
 mod columns;
+mod crew;
 pub mod inline;
 mod memory;
 mod parallel;
@@ -11,8 +12,8 @@ pub use clock::{Instant, now};
 pub use columns::{apply_rows, apply_transposed_rows};
 pub use memory::zeros;
 pub use parallel::{
-    CHUNK, chunks, fold_chunks, for_each, for_each_chunk, install, is_parallel, sum_chunks,
-    with_threads,
+    CHUNK, chunks, fold_chunks, for_each, for_each_chunk, install, is_parallel, scatter,
+    sum_chunks, with_threads,
 };
 pub use vector::{
     all_finite, axpy, clamp, dot, lane_max, lane_sum, max_abs, norm2, sum_abs, vectorized,

@@ -1,8 +1,8 @@
 //! Work over fixed chunks of rows. The chunks and the order in which their results are
 //! combined do not depend on the number of threads, so neither does the answer.
 
+use super::{axpy, crew};
 use rayon::ThreadPool;
-use rayon::prelude::*;
 use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -13,6 +13,10 @@ pub const CHUNK: usize = 4096;
 const PARALLEL_ROWS: usize = 8 * CHUNK;
 /// Far more threads than cores only cost memory.
 const THREADS_PER_CORE: usize = 8;
+/// A scattering job adds at least this many terms for each entry of its own copy of the result.
+const TERMS_PER_ENTRY: usize = 6;
+/// The most such copies.
+const MOST_COPIES: usize = 8;
 
 #[derive(Clone)]
 enum Threads {
@@ -80,6 +84,13 @@ pub fn install<R: Send>(work: impl FnOnce() -> R + Send) -> R {
     }
 }
 
+fn share(count: usize, task: &(dyn Fn(usize) + Sync)) {
+    match THREADS.with_borrow(Threads::clone) {
+        Threads::Pool(pool) => crew::share(Some(&pool), count, task),
+        _ => crew::share(None, count, task),
+    }
+}
+
 /// The chunks of `0..rows`.
 pub fn chunks(rows: usize) -> impl Iterator<Item = Range<usize>> {
     (0..rows)
@@ -95,9 +106,15 @@ pub fn for_each<I: Send, T: Send>(
     combine: impl FnMut(T),
 ) {
     if is_parallel(rows) {
-        let items: Vec<I> = items.collect();
-        let results: Vec<T> = install(|| items.into_par_iter().map(&work).collect());
-        results.into_iter().for_each(combine);
+        let slots: Vec<_> = items.map(|item| Mutex::new((Some(item), None))).collect();
+        share(slots.len(), &|k| {
+            let (item, result) = &mut *slots[k].lock().unwrap_or_else(PoisonError::into_inner);
+            *result = item.take().map(&work);
+        });
+        let results = slots
+            .into_iter()
+            .filter_map(|slot| slot.into_inner().ok()?.1);
+        results.for_each(combine);
     } else {
         items.map(work).for_each(combine);
     }
@@ -136,4 +153,28 @@ pub fn for_each_chunk(out: &mut [f64], work: impl Fn(Range<usize>, &mut [f64]) +
         |(range, part)| work(range, part),
         drop,
     );
+}
+
+/// Overwrites `out` with the sum of what `add` adds for each range of `0..items`, which is `terms`
+/// terms in all.
+pub fn scatter(
+    (items, terms): (usize, usize),
+    out: &mut [f64],
+    add: impl Fn(Range<usize>, &mut [f64]) + Sync,
+) {
+    out.fill(0.0);
+    let len = out.len();
+    if terms < PARALLEL_ROWS.max(2 * TERMS_PER_ENTRY * len) {
+        return add(0..items, out);
+    }
+    let jobs = 1
+        << (terms / TERMS_PER_ENTRY / len.max(1))
+            .min(MOST_COPIES)
+            .ilog2();
+    let job = |k: usize| {
+        let mut part = vec![0.0; len];
+        add(k * items / jobs..(k + 1) * items / jobs, &mut part);
+        part
+    };
+    for_each(terms, 0..jobs, job, |part| axpy(1.0, &part, out));
 }

@@ -1,11 +1,12 @@
 mod dense;
 mod jacobian;
+mod pattern;
 mod sparse;
 mod symmetric;
 
 pub use dense::DenseMatrix;
 pub use jacobian::Jacobian;
-pub use sparse::SparseMatrix;
+pub use sparse::{SparseMatrix, SparsePattern};
 pub use symmetric::SymmetricMatrix;
 
 /// A matrix known only through its products with vectors.

@@ -1,13 +1,12 @@
-use crate::kernels::for_each_chunk;
+use super::pattern::Pattern;
+use crate::kernels::{for_each_chunk, scatter};
 use crate::{DenseMatrix, Error, LinearOperator};
 use std::sync::Arc;
 
-#[derive(Debug, PartialEq, Eq)]
-struct Pattern {
-    columns: usize,
-    row_starts: Vec<usize>,
-    column_indices: Vec<usize>,
-}
+/// A shared pattern. Two from clones of one matrix compare at once.
+#[doc(hidden)]
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SparsePattern(Arc<Pattern>);
 
 /// A sparse matrix in compressed rows. The pattern is fixed, and clones share it.
 #[derive(Clone, Debug, PartialEq)]
@@ -50,11 +49,7 @@ impl SparseMatrix {
         }
         let values = vec![0.0; column_indices.len()];
         Ok(Self {
-            pattern: Arc::new(Pattern {
-                columns,
-                row_starts,
-                column_indices,
-            }),
+            pattern: Arc::new(Pattern::new(columns, row_starts, column_indices)),
             values,
         })
     }
@@ -90,13 +85,15 @@ impl SparseMatrix {
         }
         let mut matrix =
             Self::from_pattern(columns, row_starts, triplets.iter().map(|t| t.1).collect())?;
-        matrix.values = triplets.iter().map(|t| t.2).collect();
+        // Zeros that are never written take no memory, and a pattern is mostly kept beside its J.
+        let entries = matrix.values.iter_mut().zip(&triplets);
+        (entries.filter(|(_, t)| t.2.to_bits() != 0)).for_each(|(value, t)| *value = t.2);
         Ok(matrix)
     }
 
     /// The number of rows.
     pub fn rows(&self) -> usize {
-        self.pattern.row_starts.len() - 1
+        self.pattern.rows()
     }
 
     /// The number of columns.
@@ -109,9 +106,9 @@ impl SparseMatrix {
         &self.pattern.row_starts
     }
 
-    /// The column of each entry.
+    /// The column of each entry. For a large matrix, [`Self::row`] may spare the memory of this list.
     pub fn column_indices(&self) -> &[usize] {
-        &self.pattern.column_indices
+        self.pattern.column_indices()
     }
 
     /// The entries, row by row and by rising column within a row.
@@ -127,11 +124,7 @@ impl SparseMatrix {
     /// The columns and values of one row.
     #[inline]
     pub fn row(&self, row: usize) -> (&[usize], &[f64]) {
-        let span = self.pattern.row_starts[row]..self.pattern.row_starts[row + 1];
-        (
-            &self.pattern.column_indices[span.clone()],
-            &self.values[span],
-        )
+        (self.pattern.row(row), &self.values[self.pattern.span(row)])
     }
 
     /// The product of one row with `v`.
@@ -157,6 +150,12 @@ impl SparseMatrix {
         Arc::ptr_eq(&self.pattern, &other.pattern) || self.pattern == other.pattern
     }
 
+    /// Its pattern alone, to compare with later.
+    #[doc(hidden)]
+    pub fn pattern(&self) -> SparsePattern {
+        SparsePattern(self.pattern.clone())
+    }
+
     /// The same pattern, filled with zeros. They take no memory until they are written to.
     #[doc(hidden)]
     pub fn zeroed(&self) -> Self {
@@ -164,6 +163,33 @@ impl SparseMatrix {
             pattern: self.pattern.clone(),
             values: vec![0.0; self.values.len()],
         }
+    }
+
+    /// Overwrites `out` with the sum of `term(column, value)` over each row.
+    #[doc(hidden)]
+    pub fn row_sums(&self, out: &mut [f64], term: impl Fn(usize, f64) -> f64 + Sync) {
+        for_each_chunk(out, |rows, out| {
+            for (i, out) in rows.zip(out) {
+                let (columns, values) = self.row(i);
+                *out = columns.iter().zip(values).map(|(&j, &a)| term(j, a)).sum();
+            }
+        });
+    }
+
+    /// Overwrites `out` with the sum of `term(weight(row), value)` over each column.
+    #[doc(hidden)]
+    pub fn column_sums(
+        &self,
+        out: &mut [f64],
+        weight: impl Fn(usize) -> f64 + Sync,
+        term: impl Fn(f64, f64) -> f64 + Sync,
+    ) {
+        scatter((self.rows(), self.values.len()), out, |rows, out| {
+            for i in rows {
+                let ((columns, values), weight) = (self.row(i), weight(i));
+                (columns.iter().zip(values)).for_each(|(&j, &a)| out[j] += term(weight, a));
+            }
+        });
     }
 
     /// A dense copy.
@@ -185,19 +211,10 @@ impl LinearOperator for SparseMatrix {
     }
 
     fn apply(&self, v: &[f64], out: &mut [f64]) {
-        for_each_chunk(out, |rows, out| {
-            rows.zip(out).for_each(|(i, out)| *out = self.row_dot(i, v))
-        });
+        self.row_sums(out, |j, a| a * v[j]);
     }
 
     fn apply_transpose(&self, y: &[f64], out: &mut [f64]) {
-        out.fill(0.0);
-        for (i, &y) in y.iter().enumerate() {
-            let (columns, values) = self.row(i);
-            columns
-                .iter()
-                .zip(values)
-                .for_each(|(&j, a)| out[j] += a * y);
-        }
+        self.column_sums(out, |i| y.get(i).copied().unwrap_or(0.0), |y, a| a * y);
     }
 }

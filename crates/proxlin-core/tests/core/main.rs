@@ -3,6 +3,8 @@
 mod differences;
 mod functions;
 mod projection;
+mod sparse;
+mod threads;
 
 use rand::{RngExt, rngs::StdRng};
 

@@ -32,9 +32,7 @@ pub(crate) fn row_reach(jacobian: &Jacobian, size: &[f64]) -> Vec<f64> {
                 },
             );
         }),
-        Jacobian::Sparse(matrix) => matrix
-            .triplets()
-            .for_each(|(i, j, a)| reach[i] += (a * size[j]).abs()),
+        Jacobian::Sparse(matrix) => matrix.row_sums(&mut reach, |j, a| (a * size[j]).abs()),
         _ => {
             let signed: Vec<f64> = size
                 .iter()
@@ -68,9 +66,7 @@ pub(crate) fn column_reach(jacobian: &Jacobian, y: &[f64], scale: &[f64]) -> Vec
             };
             fold_chunks(y.len(), sums, |part| axpy(1.0, &part, &mut reach));
         }
-        Jacobian::Sparse(matrix) => matrix
-            .triplets()
-            .for_each(|(i, j, a)| reach[j] += (a * y[i]).abs()),
+        Jacobian::Sparse(matrix) => matrix.column_sums(&mut reach, |i| y[i], |y, a| (a * y).abs()),
         _ => {
             let share = lane_sum(y, &row_reach(jacobian, scale), |y, reach| y.abs() * reach)
                 / scale.len() as f64;

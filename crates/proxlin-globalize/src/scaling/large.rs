@@ -43,12 +43,9 @@ fn typical_residual(iterate: &Iterate<'_>) -> Option<f64> {
 }
 
 /// The length of each column, with each row multiplied by its `weight`.
-fn column_lengths(jacobian: &SparseMatrix, weight: impl Fn(usize) -> f64) -> Vec<f64> {
+fn column_lengths(jacobian: &SparseMatrix, weight: impl Fn(usize) -> f64 + Sync) -> Vec<f64> {
     let mut squares = vec![0.0; jacobian.columns()];
-    for i in 0..jacobian.rows() {
-        let ((columns, values), weight) = (jacobian.row(i), weight(i));
-        (columns.iter().zip(values)).for_each(|(&j, a)| squares[j] += (weight * a).powi(2));
-    }
+    jacobian.column_sums(&mut squares, weight, |weight, a| (weight * a).powi(2));
     squares.into_iter().map(f64::sqrt).collect()
 }
 

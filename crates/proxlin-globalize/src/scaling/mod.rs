@@ -100,15 +100,12 @@ pub(crate) fn natural_lengths(iterate: &Iterate<'_>, sizes: &[f64]) -> Vec<f64> 
                 (0..n).for_each(|j| offer(j, norm2(&matrix.column(j)[rows.clone()])))
             }
             Jacobian::Sparse(matrix) => {
-                let span = matrix.row_starts()[rows.start]..matrix.row_starts()[rows.end];
-                let columns = &matrix.column_indices()[span.clone()];
-                columns
-                    .iter()
-                    .zip(&matrix.values()[span])
-                    .for_each(|(&j, a)| squares[j] += a * a);
-                columns
-                    .iter()
-                    .for_each(|&j| offer(j, std::mem::take(&mut squares[j]).sqrt()));
+                let entries = rows
+                    .clone()
+                    .map(|i| matrix.row(i))
+                    .flat_map(|(columns, values)| columns.iter().zip(values));
+                entries.clone().for_each(|(&j, a)| squares[j] += a * a);
+                entries.for_each(|(&j, _)| offer(j, std::mem::take(&mut squares[j]).sqrt()));
             }
             _ => {}
         }
