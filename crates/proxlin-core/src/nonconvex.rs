@@ -16,7 +16,7 @@
 //! Take standard errors from the bootstrap, since the least-squares formula does not hold for ψ.
 
 use crate::form::{Atom, Form, Plq};
-use crate::{Error, Jacobian, Problem, Refusal, Region, SmoothMap};
+use crate::{DenseMatrix, Error, Jacobian, Problem, Refusal, Region, SmoothMap};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -215,12 +215,14 @@ impl<M: SmoothMap> Reshaped<M> {
         Self { map, parts }
     }
 
-    fn for_each(&self, values: &mut [f64], visit: impl Fn(&mut f64, (f64, f64))) {
+    /// The slope of each new output in the old one.
+    fn slopes(&self, x: &[f64]) -> Result<Vec<f64>, Refusal> {
+        let (mut values, mut slopes) = (vec![0.0; self.outputs()], vec![1.0; self.outputs()]);
+        self.map.value(x, &mut values)?;
         for (rows, shape) in &self.parts {
-            for (k, value) in values[rows.clone()].iter_mut().enumerate() {
-                visit(value, shape.apply(k, *value));
-            }
+            (rows.clone().enumerate()).for_each(|(k, i)| slopes[i] = shape.apply(k, values[i]).1);
         }
+        Ok(slopes)
     }
 }
 
@@ -235,7 +237,10 @@ impl<M: SmoothMap> SmoothMap for Reshaped<M> {
 
     fn value(&self, x: &[f64], out: &mut [f64]) -> Result<(), Refusal> {
         self.map.value(x, out)?;
-        self.for_each(out, |value, (new, _)| *value = new);
+        for (rows, shape) in &self.parts {
+            let values = out[rows.clone()].iter_mut().enumerate();
+            values.for_each(|(k, value)| *value = shape.apply(k, *value).0);
+        }
         Ok(())
     }
 
@@ -253,28 +258,27 @@ impl<M: SmoothMap> SmoothMap for Reshaped<M> {
         region: Region<'_>,
         out: &mut Jacobian,
     ) -> Result<(), Refusal> {
-        let mut slopes = vec![0.0; self.outputs()];
-        self.map.value(x, &mut slopes)?;
-        self.for_each(&mut slopes, |value, (_, slope)| *value = slope);
+        let slopes = self.slopes(x)?;
         // A map may leave its constant entries as they are, and those in `out` have been scaled.
+        // Letting go of them first keeps the memory to one Jacobian.
+        *out = Jacobian::Dense(DenseMatrix::default());
         *out = self.map.new_jacobian();
         self.map.jacobian_within(x, region, out)?;
-        for row in self.parts.iter().flat_map(|(rows, _)| rows.clone()) {
-            match out {
-                Jacobian::Dense(matrix) => {
-                    let rows = matrix.rows();
-                    (matrix.values_mut().iter_mut().skip(row).step_by(rows))
-                        .for_each(|entry| *entry *= slopes[row]);
-                }
-                Jacobian::Sparse(matrix) => {
-                    let entries = matrix.row_starts()[row]..matrix.row_starts()[row + 1];
-                    (matrix.values_mut()[entries].iter_mut())
-                        .for_each(|entry| *entry *= slopes[row]);
-                }
-                Jacobian::Operator(_) => {
-                    return Err(Refusal::new("this loss needs a stored Jacobian"));
+        match out {
+            Jacobian::Dense(matrix) => {
+                for j in 0..matrix.columns() {
+                    let entries = matrix.column_mut(j).iter_mut().zip(&slopes);
+                    entries.for_each(|(entry, slope)| *entry *= slope);
                 }
             }
+            Jacobian::Sparse(matrix) => {
+                for (row, slope) in slopes.iter().enumerate().take(matrix.rows()) {
+                    let entries = matrix.row_starts()[row]..matrix.row_starts()[row + 1];
+                    (matrix.values_mut()[entries].iter_mut()).for_each(|entry| *entry *= slope);
+                }
+            }
+            Jacobian::Operator(_) if self.parts.is_empty() => {}
+            Jacobian::Operator(_) => return Err(Refusal::new("this loss needs a stored Jacobian")),
         }
         Ok(())
     }
