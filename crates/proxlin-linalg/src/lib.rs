@@ -17,7 +17,7 @@ pub use {
     outliers::outlier_level,
     products::{Gram, View, matmul},
     qr::{PivotedQr, triangularize},
-    secular::{Shifted, solve_secular},
+    secular::{Shifted, search_shift, solve_secular},
     sparse::{Inertia, LONGEST_ROW, Pivots, QuasiDefinite, SparseLdl},
     spectral::{Eigen, Svd},
 };

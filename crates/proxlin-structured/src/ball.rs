@@ -1,16 +1,37 @@
-//! A Euclidean ball as a price λ on ½‖u‖², found by the secant method on 1/‖u(λ)‖.
+//! A Euclidean ball as a price λ on ½‖u‖², with secants of 1/‖u(λ)‖ for its slope.
 
 use crate::model::{Answer, Model};
 use proxlin_core::kernels::norm2;
+use proxlin_linalg::{Shifted, search_shift};
 use proxlin_subproblem::Accuracy;
+use std::ops::ControlFlow;
 
-const MOST_PRICES: usize = 60;
+/// A secant that leaves more than this share of the miss, on the same side, has met a kink.
+const SLOW: f64 = 0.7;
 
 /// A price, and 1/‖u‖ − 1 there: negative outside the ball.
 #[derive(Clone, Copy)]
 struct Trial {
     price: f64,
     room: f64,
+}
+
+impl Trial {
+    /// The trial as the search for the room `goal` sees it. It has a rate only if the secant from
+    /// the trial `before` promises well.
+    fn shifted(self, before: Option<Self>, goal: f64) -> Shifted {
+        let is_slow = |before: &Self| {
+            (self.room - goal).abs() > SLOW * (before.room - goal).abs()
+                && before.price > 0.0
+                && before.room * self.room > 0.0
+        };
+        let secant = |before: Self| (self.room - before.room) / (self.price - before.price);
+        let slope = before.filter(|before| !is_slow(before)).map(secant);
+        Shifted {
+            length: (1.0 + goal) / (1.0 + self.room),
+            rate: slope.unwrap_or(f64::NAN) / (1.0 + self.room),
+        }
+    }
 }
 
 #[derive(Default)]
@@ -33,18 +54,18 @@ impl Ball {
         let room = |model: &Model, answer: &Answer| {
             1.0 / norm2(&answer.point[..model.steps()]).max(1e-100) - 1.0
         };
-        let mut low = Trial {
+        let mut last = Trial {
             price: 0.0,
             room: room(model, answer),
         };
-        if low.room >= 0.0 {
+        if last.room >= 0.0 {
             return;
         }
         // The price is at most the decrease, since the model is convex.
         let decrease = -self.value(model, answer);
         let slack = (0.1 * (1.0 - accuracy.fraction)).clamp(1e-14, 0.01);
-        let (mut high, mut last, mut price) = (None::<Trial>, low, decrease.max(f64::MIN_POSITIVE));
-        for _ in 0..MOST_PRICES {
+        let mut has_fallback = false;
+        search_shift((decrease.max(f64::MIN_POSITIVE), f64::INFINITY), |price| {
             model.ridge = price;
             let has_time = solve(model, answer);
             model.ridge = 0.0;
@@ -59,23 +80,19 @@ impl Ball {
                         .max(0.5 * accuracy.gap)
                         .max(1e-17 * decrease)
                 {
-                    return;
+                    has_fallback = false;
+                    return ControlFlow::Break(());
                 }
-                high = Some(trial);
+                has_fallback = true;
                 self.inside.clone_from(answer);
-            } else {
-                low = trial;
             }
-            price = next_price(low, high, (last, trial), 0.5 * slack);
-            last = trial;
-            if !has_time
-                || high
-                    .is_some_and(|high| high.price - low.price <= 4.0 * f64::EPSILON * high.price)
-            {
-                break;
+            if !has_time {
+                return ControlFlow::Break(());
             }
-        }
-        if high.is_some() {
+            let before = std::mem::replace(&mut last, trial);
+            ControlFlow::Continue(trial.shifted(has_fallback.then_some(before), 0.5 * slack))
+        });
+        if has_fallback {
             answer.clone_from(&self.inside);
         }
     }
@@ -83,24 +100,5 @@ impl Ball {
     fn value(&mut self, model: &Model, answer: &Answer) -> f64 {
         model.apply(&answer.point, &mut self.image);
         model.value(&answer.point, &self.image, &mut self.scratch)
-    }
-}
-
-/// The secant through the last two trials if it stays in the bracket, or else a split of that.
-fn next_price(low: Trial, high: Option<Trial>, (before, last): (Trial, Trial), goal: f64) -> f64 {
-    let secant =
-        last.price + (goal - last.room) * (last.price - before.price) / (last.room - before.room);
-    let Some(high) = high else {
-        return 2.0 * low.price;
-    };
-    let is_slow = (last.room - goal).abs() > 0.7 * (before.room - goal).abs()
-        && before.price > 0.0
-        && before.room * last.room > 0.0;
-    if low.price < secant && secant < high.price && !is_slow {
-        secant
-    } else if low.price == 0.0 {
-        1e-3 * high.price
-    } else {
-        low.price.sqrt() * high.price.sqrt()
     }
 }
