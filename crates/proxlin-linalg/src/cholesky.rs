@@ -7,8 +7,8 @@ use proxlin_core::kernels::vectorized;
 
 /// Up to this order, choosing the instruction set costs more than it saves.
 const TINY: usize = 12;
-/// Up to this order plain loops beat the blocked routine's set-up.
-const SMALL: usize = 24;
+/// Up to this order unrolled loops beat faer's set-up, and need no workspace.
+const SMALL: usize = 9;
 
 /// Calls a method with the order as a constant where it is so small that loops over it cost more
 /// than their arithmetic.
@@ -22,6 +22,7 @@ macro_rules! unrolled {
             6 => $this.$method(6, $($argument),*),
             7 => $this.$method(7, $($argument),*),
             8 => $this.$method(8, $($argument),*),
+            9 => $this.$method(9, $($argument),*),
             order => $this.$method(order, $($argument),*),
         }
     };
@@ -50,10 +51,26 @@ impl Cholesky {
         matrix: &[f64],
         shift: &dyn Fn(usize) -> f64,
     ) -> Result<(), Breakdown> {
-        self.order = order;
         self.lower.clear();
         self.lower.extend_from_slice(&matrix[..order * order]);
         (0..order).for_each(|j| self.lower[j * order + j] += shift(j));
+        self.factor_in_place(order)
+    }
+
+    /// Factors the matrix whose lower triangle `write` puts in place of the last factor.
+    pub(crate) fn factor_written(
+        &mut self,
+        order: usize,
+        write: impl FnOnce(&mut [f64]),
+    ) -> Result<(), Breakdown> {
+        self.lower.resize(order * order, 0.0);
+        write(&mut self.lower);
+        self.factor_in_place(order)
+    }
+
+    #[inline(always)]
+    fn factor_in_place(&mut self, order: usize) -> Result<(), Breakdown> {
+        self.order = order;
         self.inverses.clear();
         self.inverses.resize(order, 0.0);
         if order <= SMALL {

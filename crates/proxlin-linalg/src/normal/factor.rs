@@ -1,66 +1,22 @@
 //! The left-looking Cholesky factorization. Each column is assembled when its turn comes, and
 //! gathers its updates in a fixed order, so threads change no bit.
 
-use super::Terms;
 use super::complement::Complement;
-use super::lists::{Lists, jobs, share_out};
+use super::lists::{JOBS, Lists, jobs, share_out};
+use super::matrix::Matrix;
 use super::ordering::Elimination;
+use super::piece::Piece;
 use super::rows::Rows;
 use super::tile::{self, Aligned, Tile};
 use crate::Breakdown;
 use proxlin_core::kernels::{for_each, vectorized};
 use std::ops::Range;
 
-/// Marks a place in a tile that no variable has.
-pub(super) const PADDING: u32 = u32::MAX;
-
-/// The matrix to be factored.
-pub(super) struct Matrix<'a> {
-    pub rows: &'a Rows,
-    pub entries: &'a [f64],
-    pub terms: Terms<'a>,
-    /// Each variable's place in a vector of lanes, and the variable at each place.
-    pub slots: &'a [u32],
-    pub variables: &'a [u32],
-    /// The share of itself that each diagonal entry gains.
-    pub shift: f64,
-}
-
-impl Matrix<'_> {
-    /// Overwrites `column` with the lower part of column `j`, whose tile i is at `places[i]`.
-    #[inline(always)]
-    fn write_column<const B: usize, const L: usize>(
-        &self,
-        j: usize,
-        places: &[u32],
-        column: &mut [Tile<B, L>],
-    ) {
-        column.fill([[0.0; L]; B]);
-        self.rows
-            .add_column((self.entries, self.terms.weights), j, places, column);
-        for (lane, &variable) in self.variables[j * L..][..B].iter().enumerate() {
-            if variable == PADDING {
-                column[0][lane][lane] = 1.0;
-                continue;
-            }
-            if let Some(hessian) = self.terms.hessian {
-                let (others, values) = hessian.row(variable as usize);
-                for (&other, value) in others.iter().zip(values) {
-                    let slot = self.slots[other] as usize;
-                    if slot / L >= j {
-                        column[places[slot / L] as usize][lane][slot % L] += value;
-                    }
-                }
-            }
-            let diagonal = &mut column[0][lane][lane];
-            *diagonal += self.shift * *diagonal + self.terms.diagonal[variable as usize];
-        }
-    }
-}
-
 #[derive(Debug)]
 pub(super) struct Factor {
     elimination: Elimination,
+    /// For each column, the groups' pieces in it.
+    pieces: Lists<Piece>,
     /// For each column, the parts of the narrow columns that start in its row.
     updates: Lists<(u32, u32)>,
     /// The narrow columns.
@@ -71,7 +27,7 @@ pub(super) struct Factor {
 }
 
 impl Factor {
-    pub fn new(elimination: Elimination, size: usize) -> Result<Self, Breakdown> {
+    pub fn new(elimination: Elimination, rows: &Rows, size: usize) -> Result<Self, Breakdown> {
         let (columns, narrow) = (&elimination.columns, elimination.narrow);
         let updates = Lists::collect(columns.len(), || {
             (0..narrow).flat_map(|k| {
@@ -91,8 +47,9 @@ impl Factor {
             complement: (narrow < columns.len())
                 .then(|| Complement::new(&elimination, size))
                 .transpose()?,
-            narrow_jobs: jobs(0..narrow, work, |j| elimination.ends_subtree(j)),
-            wide_jobs: jobs(narrow..columns.len(), work, |_| true),
+            narrow_jobs: jobs(0..narrow, JOBS, work, |j| elimination.ends_subtree(j)),
+            wide_jobs: jobs(narrow..columns.len(), JOBS, work, |_| true),
+            pieces: rows.pieces(columns.len()),
             updates,
             elimination,
         })
@@ -112,10 +69,11 @@ impl Factor {
         let former = Former {
             matrix,
             columns,
+            pieces: &self.pieces,
             updates: &self.updates,
         };
         let tiles = self.tiles.get_mut::<L>().as_chunks_mut::<B>().0;
-        let (work, mut is_definite) = (matrix.rows.work(), true);
+        let (work, mut is_definite) = (self.pieces.items.len(), true);
         for_each(
             work,
             share_out(&self.narrow_jobs, tiles, |job| columns.span(job).len()),
@@ -239,6 +197,7 @@ impl Factor {
 struct Former<'a> {
     matrix: &'a Matrix<'a>,
     columns: &'a Lists,
+    pieces: &'a Lists<Piece>,
     updates: &'a Lists<(u32, u32)>,
 }
 
@@ -255,7 +214,7 @@ impl Former<'_> {
         (0..)
             .zip(self.columns.get(j))
             .for_each(|(place, &i)| places[i as usize] = place);
-        self.matrix.write_column(j, places, column);
+        self.matrix.write_column((j, self.pieces), places, column);
         let updates = self.updates.get(j);
         for (at, &(start, end)) in updates.iter().enumerate() {
             if let Some(&(later, end)) = updates.get(at + tile::AHEAD) {
@@ -268,10 +227,7 @@ impl Former<'_> {
             }
             let (start, end) = (start as usize, end as usize);
             let tiles = &done[start - first..end - first];
-            let mut pivot_row = tiles[0];
-            pivot_row
-                .iter_mut()
-                .for_each(|lanes| *lanes = tile::times(-1.0, *lanes));
+            let pivot_row = tile::negated(tiles[0]);
             for (tile, &i) in tiles.iter().zip(&self.columns.items[start..end]) {
                 tile::add_product(
                     &mut column[places[i as usize] as usize],

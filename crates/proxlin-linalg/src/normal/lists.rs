@@ -93,15 +93,16 @@ impl Seen {
 }
 
 /// The pieces into which work is cut for threads. It is fixed, so the answer is too.
-const JOBS: usize = 16;
+pub(super) const JOBS: usize = 16;
 
-/// Cuts `items` into a few ranges of about equal `work`, only after an item that `may_end` one.
+/// Cuts `items` into up to `count` ranges of about equal `work`, only after an item that `may_end` one.
 pub(super) fn jobs(
     items: Range<usize>,
+    count: usize,
     work: impl Fn(usize) -> usize,
     may_end: impl Fn(usize) -> bool,
 ) -> Vec<Range<usize>> {
-    let share = items.clone().map(&work).sum::<usize>() / JOBS;
+    let share = items.clone().map(&work).sum::<usize>() / count;
     let (mut jobs, mut start, mut load) = (Vec::new(), items.start, 0);
     for item in items.clone() {
         load += work(item);

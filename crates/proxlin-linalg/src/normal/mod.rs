@@ -1,23 +1,29 @@
 //! The sparse normal equations (Jᵀ·W·J + H + D)·x = b, for a block diagonal W and a diagonal D.
 //!
 //! Variables that occur together form tiles of up to four. Tiles that hang on hubs, like points
-//! on cameras, are eliminated first. Narrow columns of the factor are computed tile by tile, and
-//! the Schur complement that they leave goes to a supernodal factorization.
+//! on cameras, are eliminated first. If the hubs are few, that leaves a dense matrix ([`star`]).
+//! Otherwise narrow columns of the factor are computed tile by tile, and the Schur complement that
+//! they leave goes to a supernodal factorization ([`factor`]).
 
 mod complement;
 mod factor;
 mod lists;
+mod matrix;
 mod ordering;
+mod piece;
 mod rows;
+mod star;
 mod tile;
 mod tiling;
 
 use crate::Breakdown;
-use factor::{Factor, Matrix, PADDING};
+use factor::Factor;
+use matrix::{Matrix, PADDING};
 use ordering::Elimination;
 use proxlin_core::SparseMatrix;
 use proxlin_core::kernels::inline::refill;
 use rows::{Groups, Rows};
+use star::{Star, StarOrder};
 use std::ops::Range;
 use tile::{Aligned, by_size};
 use tiling::Tiling;
@@ -81,7 +87,13 @@ pub struct NormalEquations {
     variables: Vec<u32>,
     vector: Aligned,
     rows: Rows,
-    factor: Factor,
+    factor: Factored,
+}
+
+#[derive(Debug)]
+enum Factored {
+    Star(Box<Star>),
+    General(Box<Factor>),
 }
 
 impl NormalEquations {
@@ -104,18 +116,27 @@ impl NormalEquations {
         let tiling = Tiling::choose(jacobian);
         let (size, lanes) = (tiling.size, tile::lanes(tiling.size));
         let groups = Groups::new(jacobian, &tiling, blocks)?;
-        let elimination = Elimination::new(&groups.graph(&tiling, hessian), size)?;
-        let slot = |&(tile, lane): &(u32, u8)| {
-            elimination.steps[tile as usize] * lanes as u32 + u32::from(lane)
-        };
+        let (rows, factor, steps);
+        if let Some(order) = StarOrder::find(&groups, &tiling, hessian) {
+            rows = Rows::new(jacobian, groups, &tiling, &order.steps);
+            steps = order.steps.clone();
+            factor = Factored::Star(Box::new(Star::new(order, &rows, size)));
+        } else {
+            let order = Elimination::new(&groups.graph(&tiling, hessian), size)?;
+            rows = Rows::new(jacobian, groups, &tiling, &order.steps);
+            steps = order.steps.clone();
+            factor = Factored::General(Box::new(Factor::new(order, &rows, size)?));
+        }
+        let slot =
+            |&(tile, lane): &(u32, u8)| steps[tile as usize] * lanes as u32 + u32::from(lane);
         let slots: Vec<u32> = tiling.places.iter().map(slot).collect();
         let mut variables = vec![PADDING; tiling.tiles * lanes];
         (0..)
             .zip(&slots)
             .for_each(|(j, &slot)| variables[slot as usize] = j);
         Ok(Self {
-            rows: Rows::new(jacobian, groups, &tiling, &elimination.steps),
-            factor: Factor::new(elimination, size)?,
+            rows,
+            factor,
             vector: Aligned::zeros(variables.len()),
             size,
             slots,
@@ -126,8 +147,11 @@ impl NormalEquations {
     /// Whether the analysis has room for the entries of this H.
     pub fn holds(&self, hessian: &SparseMatrix) -> bool {
         let tile = |j: usize| self.slots[j] >> tile::lanes(self.size).ilog2();
-        (hessian.triplets())
-            .all(|(i, j, _)| tile(i) == tile(j) || self.factor.holds(tile(i), tile(j)))
+        let holds = |row: u32, column: u32| match &self.factor {
+            Factored::Star(star) => star.holds(row, column),
+            Factored::General(factor) => factor.holds(row, column),
+        };
+        (hessian.triplets()).all(|(i, j, _)| tile(i) == tile(j) || holds(tile(i), tile(j)))
     }
 
     /// Must be called whenever J has new values, before it is passed to the other methods.
@@ -170,14 +194,17 @@ impl NormalEquations {
         let (slots, variables) = (&self.slots, &self.variables);
         let factors = |&shift: &f64| {
             let matrix = Matrix {
-                rows,
-                entries: rows.entries(terms.jacobian),
+                jacobian: rows.tiled(terms.jacobian),
                 terms,
                 slots,
                 variables,
                 shift,
             };
-            by_size!(self.size, factor.compute(&matrix)).is_ok()
+            let outcome = match factor {
+                Factored::Star(star) => by_size!(self.size, star.compute(&matrix)),
+                Factored::General(factor) => by_size!(self.size, factor.compute(&matrix)),
+            };
+            outcome.is_ok()
         };
         shifts
             .iter()
@@ -186,11 +213,14 @@ impl NormalEquations {
             .ok_or(Breakdown::Pivot)
     }
 
-    /// Overwrites `x` with A⁻¹·x, after a factorization that succeeded.
-    pub fn solve(&mut self, x: &mut [f64]) {
+    /// Overwrites `x` with A⁻¹·x, after a factorization with this J that succeeded.
+    pub fn solve(&mut self, jacobian: &SparseMatrix, x: &mut [f64]) {
         self.spread(x);
-        let factor = &mut self.factor;
-        by_size!(self.size, factor.solve(&mut self.vector));
+        let (jacobian, vector) = (self.rows.tiled(jacobian), &mut self.vector);
+        match &mut self.factor {
+            Factored::Star(star) => by_size!(self.size, star.solve(jacobian, vector)),
+            Factored::General(factor) => by_size!(self.size, factor.solve(vector)),
+        }
         self.gather(x);
     }
 

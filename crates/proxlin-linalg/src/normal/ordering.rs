@@ -8,7 +8,7 @@ use faer::sparse::linalg::amd;
 
 /// A tile whose neighbours all have this many times its degree is eliminated first. No two such
 /// tiles touch, and the minimum degree search would be slow to find them among the hubs.
-const HUB_RATIO: usize = 4;
+pub(super) const HUB_RATIO: usize = 4;
 /// Dense matrix products beat those of tiles in a supernode of this many columns and rows.
 const WIDE_SUPERNODE: (usize, usize) = (24, 128);
 /// The most entries of a factor: its indices have 32 bits.
@@ -61,7 +61,7 @@ impl Elimination {
     }
 }
 
-fn inverse(permutation: &[u32]) -> Vec<u32> {
+pub(super) fn inverse(permutation: &[u32]) -> Vec<u32> {
     let mut inverse = vec![0; permutation.len()];
     (0..)
         .zip(permutation)

@@ -1,12 +1,13 @@
 //! J in tiles. Neighbouring rows that touch the same tiles form a group.
 
-use super::lists::{Lists, Seen, jobs, share_out};
-use super::tile::{self, Aligned, Tile};
+use super::LONGEST_BLOCK;
+use super::lists::{JOBS, Lists, Seen, jobs, share_out};
+use super::piece::{Piece, Tiled};
+use super::tile::{self, Aligned};
 use super::tiling::Tiling;
-use super::{LONGEST_BLOCK, Weights};
 use crate::Breakdown;
 use proxlin_core::SparseMatrix;
-use proxlin_core::kernels::{for_each, vectorized};
+use proxlin_core::kernels::{for_each, scatter, vectorized};
 use std::ops::Range;
 
 /// A group that touches more tiles than this would fill the matrix.
@@ -16,7 +17,7 @@ const MOST_TILES: usize = 48;
 pub(super) struct Groups {
     first_rows: Vec<u32>,
     is_block: Vec<bool>,
-    tiles: Lists,
+    pub tiles: Lists,
 }
 
 impl Groups {
@@ -62,6 +63,11 @@ impl Groups {
         })
     }
 
+    /// The rows of a group.
+    pub fn height(&self, group: usize) -> usize {
+        (self.first_rows[group + 1] - self.first_rows[group]) as usize
+    }
+
     /// For each tile, the others that a group or an entry of `hessian` couples it with, rising.
     pub fn graph(&self, tiling: &Tiling, hessian: Option<&SparseMatrix>) -> Lists {
         let tile = |j: usize| tiling.places[j].0;
@@ -84,20 +90,6 @@ impl Groups {
     }
 }
 
-/// The part of a group in one tile.
-#[derive(Clone, Copy, Debug, Default)]
-struct Piece {
-    /// Where the group starts among the tiled entries, among the lists of tiles, and in J.
-    start: u32,
-    place: u32,
-    first_row: u32,
-    /// The group's shape, and which of its tiles this is.
-    rows: u8,
-    tiles: u8,
-    rank: u8,
-    is_block: bool,
-}
-
 /// J with zeros added until each row has whole tiles.
 #[derive(Debug)]
 struct Padded {
@@ -109,12 +101,11 @@ struct Padded {
 #[derive(Debug)]
 pub(super) struct Rows {
     first_rows: Vec<u32>,
+    is_block: Vec<bool>,
     /// The tiles of each group as they lie in its rows, numbered by the steps of elimination.
-    tiles: Lists,
+    pub tiles: Lists,
     /// Where each group starts among the entries, counted in rows of tiles.
     starts: Vec<u32>,
-    /// For each tile, the groups' pieces in it.
-    pieces: Lists<Piece>,
     jobs: Vec<Range<usize>>,
     /// None if J has whole tiles as it is.
     padded: Option<Padded>,
@@ -156,33 +147,48 @@ impl Rows {
             .items
             .iter_mut()
             .for_each(|tile| *tile = steps[*tile as usize]);
-        let pieces_of = |group: usize| {
-            let first = Piece {
-                start: starts[group],
-                place: tiles.starts()[group],
-                first_row: first_rows[group],
-                rows: rows(group).len() as u8,
-                tiles: tiles.get(group).len() as u8,
-                rank: 0,
-                is_block: is_block[group],
-            };
-            (0..)
-                .zip(tiles.get(group))
-                .map(move |(rank, &tile)| (tile, Piece { rank, ..first }))
-        };
         Self {
-            pieces: Lists::collect(steps.len(), || (0..tiles.len()).flat_map(pieces_of)),
-            jobs: jobs(0..tiles.len(), |group| tiles.get(group).len(), |_| true),
+            jobs: jobs(
+                0..tiles.len(),
+                JOBS,
+                |group| tiles.get(group).len(),
+                |_| true,
+            ),
             first_rows,
+            is_block,
             tiles,
             starts,
             padded,
         }
     }
 
+    /// The part of a group in its tile of this `rank`.
+    #[inline]
+    pub fn piece(&self, group: usize, rank: u8) -> Piece {
+        Piece {
+            start: self.starts[group],
+            place: self.tiles.starts()[group],
+            first_row: self.first_rows[group],
+            rows: self.rows(group..group + 1).len() as u8,
+            tiles: self.tiles.get(group).len() as u8,
+            rank,
+            is_block: self.is_block[group],
+        }
+    }
+
+    /// For each of the first `count` tiles, the groups' pieces in it.
+    pub fn pieces(&self, count: usize) -> Lists<Piece> {
+        let of_group = |group: usize| {
+            let tiles = (0..).zip(self.tiles.get(group));
+            let wanted = tiles.filter(move |&(_, &tile)| (tile as usize) < count);
+            wanted.map(move |(rank, &tile)| (tile, self.piece(group, rank)))
+        };
+        Lists::collect(count, || (0..self.tiles.len()).flat_map(of_group))
+    }
+
     /// The size by which to decide on threads.
     pub fn work(&self) -> usize {
-        self.pieces.items.len()
+        self.tiles.items.len()
     }
 
     pub fn load(&mut self, matrix: &SparseMatrix) {
@@ -197,6 +203,13 @@ impl Rows {
         self.padded
             .as_ref()
             .map_or(matrix.values(), |padded| &padded.values)
+    }
+
+    pub fn tiled<'a>(&'a self, matrix: &'a SparseMatrix) -> Tiled<'a> {
+        Tiled {
+            entries: self.entries(matrix),
+            tiles: &self.tiles.items,
+        }
     }
 
     fn rows(&self, groups: Range<usize>) -> Range<usize> {
@@ -233,96 +246,36 @@ impl Rows {
         for_each(self.work(), parts, multiply, drop);
     }
 
-    /// Overwrites `out` with Jᵀ·y. One thread that streams through J beats three that gather.
+    /// Overwrites `out` with Jᵀ·y.
     pub fn apply_transpose<const B: usize, const L: usize>(
         &self,
         entries: &[f64],
         y: &[f64],
         out: &mut Aligned,
     ) {
-        let (entries, out) = (entries.as_chunks::<B>().0, out.get_mut::<L>());
-        out.fill([0.0; L]);
-        vectorized(
-            #[inline(always)]
-            || {
-                let mut start = 0;
-                for group in 0..self.tiles.len() {
-                    let tiles = self.tiles.get(group);
-                    for &y in &y[self.rows(group..group + 1)] {
-                        for (entries, &i) in entries[start..].iter().zip(tiles) {
-                            out[i as usize] = tile::plus(out[i as usize], y, &tile::pad(entries));
-                        }
-                        start += tiles.len();
-                    }
-                }
-            },
+        let (size, entries) = (
+            (self.tiles.len(), entries.len()),
+            entries.as_chunks::<B>().0,
         );
-    }
-
-    /// Adds the lower part of column `j` of Jᵀ·W·J to `column`, where tile i is at `places[i]`.
-    #[inline(always)]
-    pub fn add_column<const B: usize, const L: usize>(
-        &self,
-        (entries, weights): (&[f64], &Weights),
-        j: usize,
-        places: &[u32],
-        column: &mut [Tile<B, L>],
-    ) {
-        let (entries, mut weighted) = (entries.as_chunks::<B>().0, [[0.0; B]; LONGEST_BLOCK]);
-        for at in self.pieces.span(j..j + 1) {
-            if let Some(later) = self.pieces.items.get(at + tile::AHEAD) {
-                tile::prefetch(entries, later.start as usize, L);
-                tile::prefetch(&self.tiles.items, later.place as usize, 1);
-                tile::prefetch(&weights.diagonal, later.first_row as usize, 1);
-            }
-            let piece = &self.pieces.items[at];
-            let tiles = &self.tiles.items[piece.place as usize..][..piece.tiles.into()];
-            macro_rules! add {
-                ($weighted:expr) => {{
-                    let weighted: &mut [[f64; B]] = $weighted;
-                    let entries = &entries[piece.start as usize..][..weighted.len() * tiles.len()];
-                    piece.weigh(entries, weights, weighted);
-                    for (rank, &i) in tiles.iter().enumerate() {
-                        if i as usize >= j {
-                            let row = |row: usize| tile::pad(&entries[row * tiles.len() + rank]);
-                            tile::add_product(
-                                &mut column[places[i as usize] as usize],
-                                row,
-                                weighted,
-                            );
+        let out = out.get_mut::<L>().as_flattened_mut();
+        scatter(size, out, |groups, out| {
+            vectorized(
+                #[inline(always)]
+                || {
+                    let out = out.as_chunks_mut::<L>().0;
+                    let mut start = self.starts[groups.start] as usize;
+                    for group in groups {
+                        let tiles = self.tiles.get(group);
+                        for &y in &y[self.rows(group..group + 1)] {
+                            for (entries, &i) in entries[start..].iter().zip(tiles) {
+                                let out = &mut out[i as usize];
+                                *out = tile::plus(*out, y, &tile::pad(entries));
+                            }
+                            start += tiles.len();
                         }
                     }
-                }};
-            }
-            // Loops of a known length are unrolled.
-            match piece.rows {
-                1 => add!(&mut [[0.0; B]; 1]),
-                2 => add!(&mut [[0.0; B]; 2]),
-                3 => add!(&mut [[0.0; B]; 3]),
-                rows => add!(&mut weighted[..rows.into()]),
-            }
-        }
-    }
-}
-
-impl Piece {
-    /// Overwrites `out` with W times this piece of the group's `entries`.
-    #[inline(always)]
-    fn weigh<const B: usize>(&self, entries: &[[f64; B]], weights: &Weights, out: &mut [[f64; B]]) {
-        let own = |row: usize| &entries[row * usize::from(self.tiles) + usize::from(self.rank)];
-        let (rows, first_row) = (out.len(), self.first_row as usize);
-        for (row, out) in out.iter_mut().enumerate() {
-            if self.is_block {
-                *out = [0.0; B];
-                for (other, &weight) in weights.block_row(first_row + row)[..rows]
-                    .iter()
-                    .enumerate()
-                {
-                    *out = tile::plus(*out, weight, own(other));
-                }
-            } else {
-                *out = tile::times(weights.diagonal[first_row + row], *own(row));
-            }
-        }
+                },
+            );
+        });
     }
 }

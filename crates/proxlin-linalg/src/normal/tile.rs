@@ -19,6 +19,7 @@ macro_rules! by_size {
 pub(super) use by_size;
 
 /// The `L` for tiles of this size.
+#[inline(always)]
 pub(super) fn lanes(size: usize) -> usize {
     size.next_power_of_two()
 }
@@ -75,6 +76,14 @@ pub(super) fn times<const L: usize>(factor: f64, mut a: [f64; L]) -> [f64; L] {
         *entry *= factor;
     }
     a
+}
+
+#[inline(always)]
+pub(super) fn negated<const B: usize, const L: usize>(mut tile: Tile<B, L>) -> Tile<B, L> {
+    for lanes in &mut tile {
+        *lanes = times(-1.0, *lanes);
+    }
+    tile
 }
 
 #[inline(always)]

@@ -15,7 +15,7 @@ mod system;
 
 use descent::Descent;
 pub use model::{Model, has_only_bounds};
-use proxlin_core::SparseMatrix;
+use proxlin_core::SparsePattern;
 use proxlin_linalg::NormalEquations;
 use proxlin_subproblem::{Norm, Step};
 use std::ops::Range;
@@ -25,7 +25,7 @@ pub const FRACTION: f64 = 0.3;
 
 /// The patterns that were analyzed, and the method's state unless they were refused.
 struct Analysis {
-    pattern: SparseMatrix,
+    pattern: SparsePattern,
     blocks: Vec<Range<usize>>,
     descent: Option<Descent>,
 }
@@ -51,7 +51,7 @@ impl Damped {
         let blocks = parts::blocks(&model.parts);
         self.analysis.take_if(|analysis| {
             let pair = analysis.descent.as_ref().zip(model.hessian);
-            !analysis.pattern.same_pattern(model.jacobian)
+            analysis.pattern != model.jacobian.pattern()
                 || analysis.blocks != blocks
                 || pair.is_some_and(|(descent, hessian)| !descent.holds(hessian))
         });
@@ -59,7 +59,7 @@ impl Damped {
             let equations = NormalEquations::analyze(model.jacobian, &blocks, model.hessian);
             Analysis {
                 descent: equations.ok().map(Descent::new),
-                pattern: model.jacobian.zeroed(),
+                pattern: model.jacobian.pattern(),
                 blocks,
             }
         });

@@ -118,7 +118,7 @@ impl Newton {
             pairs.map(|(d, scale)| d / scale / scale),
         );
         self.change.clone_from(&self.gradient);
-        self.system.solve(&mut self.change);
+        self.system.solve(model, &mut self.change);
         dot(&self.gradient, &self.change) / dot(&self.gradient, &self.direction)
     }
 
@@ -140,7 +140,7 @@ impl Newton {
         self.system
             .equations
             .apply_transpose(model.jacobian, &self.rows, &mut self.change);
-        self.system.solve(&mut self.change);
+        self.system.solve(model, &mut self.change);
         self.system
             .limits
             .shorten(&self.direction, &mut self.change);

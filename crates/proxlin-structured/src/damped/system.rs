@@ -1,6 +1,7 @@
 //! The Newton system of a step, with the variables that bounds hold left out.
 
 use super::model::Model;
+use super::parts::Part;
 use crate::newton::IMMOVABLE;
 use proxlin_core::SparseMatrix;
 use proxlin_core::kernels::{clamp, dot};
@@ -59,8 +60,8 @@ pub struct System {
     pub diagonal: Vec<f64>,
     /// A share of H that stands for it, once the whole has made this subproblem's matrix indefinite.
     pub weakened: Option<SparseMatrix>,
-    /// The two diagonals and H of the last one, if it may serve again.
-    factored: Option<(Vec<f64>, Vec<f64>, Option<SparseMatrix>)>,
+    /// The diagonal, the loss and H of the last one, if it may serve again.
+    factored: Option<(Vec<f64>, Vec<Part>, Option<SparseMatrix>)>,
     /// The variables that are held, and by how much each must move.
     pins: Vec<(usize, f64)>,
     pub factorizations: usize,
@@ -109,7 +110,7 @@ impl System {
         let mut diagonal = self.diagonal.clone();
         self.pins.iter().for_each(|&(j, _)| diagonal[j] = IMMOVABLE);
         self.factored.take_if(|last| {
-            (&last.0, &last.1, last.2.as_ref()) != (&diagonal, &weights.diagonal, *hessian)
+            (&last.0, &last.1, last.2.as_ref()) != (&diagonal, &model.parts, *hessian)
                 || !has_constant_weights
         });
         if self.factored.is_none() {
@@ -124,15 +125,15 @@ impl System {
                 Some(_) => self.equations.factor_definite(terms)?,
                 None => self.equations.factor(terms)?,
             }
-            self.factored = has_constant_weights
-                .then(|| (diagonal, weights.diagonal.clone(), hessian.cloned()));
+            self.factored =
+                has_constant_weights.then(|| (diagonal, model.parts.clone(), hessian.cloned()));
         }
         Ok(())
     }
 
     /// Solves with the last factorization, for the variables that were free in it.
-    pub fn solve(&mut self, x: &mut [f64]) {
-        self.equations.solve(x);
+    pub fn solve(&mut self, model: &Model<'_>, x: &mut [f64]) {
+        self.equations.solve(model.jacobian, x);
         self.pins.iter().for_each(|&(j, _)| x[j] = 0.0);
     }
 
@@ -157,7 +158,7 @@ impl System {
             self.pins
                 .iter()
                 .for_each(|&(j, by)| change[j] = IMMOVABLE * by);
-            self.equations.solve(change);
+            self.equations.solve(model.jacobian, change);
             self.pins.iter().for_each(|&(j, by)| change[j] = by);
             let known = self.pins.len();
             let allowed =

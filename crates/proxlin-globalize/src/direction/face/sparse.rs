@@ -149,7 +149,7 @@ impl Expansion<'_> {
                 *slope += own + self.hessian.row_dot(j, &d);
             }
             pins.iter().for_each(|&(j, _)| change[j] = 0.0);
-            equations.solve(&mut change);
+            equations.solve(self.jacobian, &mut change);
             pins.iter().for_each(|&(j, _)| change[j] = 0.0);
             axpy(-1.0, &change, &mut d);
             if self.length(&change) <= SETTLED * self.length(&d) {
