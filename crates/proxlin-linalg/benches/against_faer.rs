@@ -131,11 +131,13 @@ fn qr((rows, columns): (usize, usize)) {
 
 fn main() {
     println!("| factorization | size | ours | faer's | speed-up |\n|---|---|---|---|---|");
-    [2, 4, 8, 12, 16, 24].into_iter().for_each(cholesky);
+    [2, 4, 6, 8, 9].into_iter().for_each(cholesky);
     [
         (8, 4),
         (32, 8),
         (256, 8),
+        (23, 23),
+        (256, 23),
         (32, 32),
         (256, 32),
         (100, 100),

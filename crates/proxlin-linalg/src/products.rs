@@ -35,6 +35,13 @@ pub fn matmul(out: &mut [f64], left: View<'_>, right: View<'_>) {
     full::matmul(out, Accum::Replace, left.0, right.0, 1.0, Par::Seq);
 }
 
+/// Subtracts `left`·`right` from `out`.
+pub(crate) fn subtract_product(out: &mut [f64], left: View<'_>, right: View<'_>) {
+    let (rows, columns) = (left.0.nrows(), right.0.ncols());
+    let out = MatMut::from_column_major_slice_mut(&mut out[..rows * columns], rows, columns);
+    full::matmul(out, Accum::Add, left.0, right.0, -1.0, Par::Seq);
+}
+
 /// The workspace for Aᵀ·D·A with a diagonal D.
 #[derive(Clone, Debug, Default)]
 pub struct Gram {

@@ -97,8 +97,8 @@ fn spectra_multiply_back() {
 
 #[test]
 fn pivoted_qr_finds_the_rank() {
-    let (mut qr, mut q, m) = (PivotedQr::default(), Vec::new(), 20);
-    for n in SIZES {
+    let (mut qr, mut q) = (PivotedQr::default(), Vec::new());
+    for (m, n) in SIZES.into_iter().flat_map(|n| [(20, n), (70, n)]) {
         let a = random(m * n).repeat(2);
         qr.factor(m, 2 * n, &a);
         qr.full_q(&mut q);
@@ -112,6 +112,25 @@ fn pivoted_qr_finds_the_rank() {
             (0..m).map(|k| q[k * m + i] * qr.r(k, j)).sum()
         });
     }
+}
+
+#[test]
+fn wide_factorizations_see_a_column_that_is_barely_apart() {
+    let (m, n, mut qr) = (150, 60, PivotedQr::default());
+    for nudge in [1e-6, 1e-9, 1e-13] {
+        // Every column twice, with the last one nudged where all others are zero.
+        let mut a = random(m * n).repeat(2);
+        a.iter_mut().step_by(m).for_each(|first| *first = 0.0);
+        a[(2 * n - 1) * m] = nudge;
+        qr.factor(m, 2 * n, &a);
+        assert_eq!(qr.rank(4e-15), n + 1);
+        let mut block = [&a[..n * m], &a[(2 * n - 1) * m..]].concat();
+        let mut upper = vec![0.0; (n + 1) * (n + 1)];
+        triangularize(n + 1, &mut upper, &mut block);
+        assert!((upper[upper.len() - 1].abs() / nudge - 1.0).abs() < 0.01);
+    }
+    qr.factor(m, n, &vec![0.0; m * n]);
+    assert_eq!((qr.rank(0.0), qr.r(0, n - 1)), (0, 0.0));
 }
 
 #[test]
