@@ -1,8 +1,8 @@
 //! Residual blocks.
 
 use proxlin::backend::{Step, Subproblem, TrustBall};
-use proxlin::blocks::{Block, BlockLoss, Blocks, Number, Residual};
-use proxlin::convex::HuberNorm;
+use proxlin::blocks::{Block, Blocks, Number, Residual};
+use proxlin::convex::{HuberNorm, Sum};
 use proxlin::derivatives::check_jacobian;
 use proxlin::prelude::*;
 use proxlin::{BackendChoice, Error, InvalidInput, Method, Norm, SmoothMap};
@@ -97,7 +97,7 @@ fn a_root_of_zero_data_has_a_derivative_and_one_of_less_is_named() {
 }
 
 /// A point that is measured from a fixed one twice at the origin, and once at (30, 40).
-fn disputed_point(loss: &BlockLoss) -> (Problem<'static>, Vec<f64>, Block) {
+fn disputed_point(loss: impl ConvexFunction + Clone) -> (Problem<'static>, Vec<f64>, Block) {
     let mut blocks = Blocks::new();
     let (point, home) = (blocks.variables([5.0, -3.0]), blocks.variables([0.0, 0.0]));
     blocks.fix(home).unwrap();
@@ -112,19 +112,20 @@ fn disputed_point(loss: &BlockLoss) -> (Problem<'static>, Vec<f64>, Block) {
 
 #[test]
 fn each_loss_has_its_closed_form_answer() {
-    let losses: [(BlockLoss, [f64; 2]); 6] = [
-        (Squared.into(), [10.0, 40.0 / 3.0]),
-        (L1.into(), [0.0, 0.0]),
-        (Norm2.into(), [0.0, 0.0]),
-        (Huber::new(2.0).unwrap().into(), [1.0, 1.0]),
-        (HuberNorm::new(2.0).unwrap().into(), [0.6, 0.8]),
+    let any = Sum::new;
+    let losses = [
+        (any().plus(Squared), [10.0, 40.0 / 3.0]),
+        (any().plus(L1), [0.0, 0.0]),
+        (any().plus(Norm2), [0.0, 0.0]),
+        (any().plus(Huber::new(2.0).unwrap()), [1.0, 1.0]),
+        (any().plus(HuberNorm::new(2.0).unwrap()), [0.6, 0.8]),
         (
-            HuberNorm::new(90.0).unwrap().weight(3.0).unwrap().into(),
+            any().plus(HuberNorm::new(90.0).unwrap().weight(3.0).unwrap()),
             [10.0, 40.0 / 3.0],
         ),
     ];
     for (loss, expected) in losses {
-        let (problem, start, point) = disputed_point(&loss);
+        let (problem, start, point) = disputed_point(loss);
         // Later bounds do not release the fixed block.
         let problem = problem.bounds([-99.0; 4], [99.0; 4]);
         for backend in [
@@ -152,8 +153,11 @@ fn each_loss_has_its_closed_form_answer() {
 
 #[test]
 fn neighbours_with_one_loss_on_each_row_share_a_term() {
-    let terms = |loss: BlockLoss| disputed_point(&loss).0.loss_form().unwrap().terms().len();
-    assert_eq!((terms(L1.into()), terms(Norm2.into())), (1, 3));
+    let problems = [disputed_point(L1).0, disputed_point(Norm2).0];
+    assert_eq!(
+        problems.map(|problem| problem.loss_form().unwrap().terms().len()),
+        [1, 3]
+    );
 }
 
 #[test]
@@ -197,18 +201,22 @@ fn mistakes_are_refused_and_leave_nothing_behind() {
         blocks.variables([0.0; 2]),
         Blocks::new().variables([0.0; 2]),
     );
-    let mut add =
-        |listed: [Block; 2], loss: BlockLoss| blocks.residual(Offset([0.0; 2]), listed, loss);
+    let mut add = |listed: [Block; 2]| blocks.residual(Offset([0.0; 2]), listed, L1);
     assert!(matches!(
-        add([pair, triple], L1.into()),
+        add([pair, triple]),
         Err(InvalidInput::Length {
             expected: 4,
             found: 5,
             ..
         })
     ));
-    assert!(add([pair, pair], L1.into()).is_err() && add([other, foreign], L1.into()).is_err());
-    assert!(add([pair, other], L1.weights([1.0; 3]).unwrap().into()).is_err());
+    assert!(add([pair, pair]).is_err() && add([other, foreign]).is_err());
+    let too_long = L1.weights([1.0; 3]).unwrap();
+    assert!(
+        blocks
+            .residual(Offset([0.0; 2]), [pair, other], too_long)
+            .is_err()
+    );
     assert!(blocks.fix(foreign).is_err());
     let (problem, start) = blocks.build().unwrap();
     assert_eq!(

@@ -1,8 +1,8 @@
 use crate::{assert_near, assert_values, codes, columns, started};
 use proxlin::Status;
-use proxlin::blocks::{Blocks, Number, Residual, Robust};
+use proxlin::blocks::{Blocks, Number, Residual};
 use proxlin::nonconvex::RobustLoss;
-use proxlin::prelude::{Solver, Squared};
+use proxlin::prelude::Solver;
 use proxlin_fit::{Loss, Model, Table};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -187,11 +187,7 @@ fn a_block_has_the_loss_of_its_length() {
     let point = blocks.variables([3.0, 4.5]);
     for measured in [[3.0, 4.0], [3.0, 4.0], [43.0, 34.0]] {
         blocks
-            .residual(
-                Robust(Offset(measured), RobustLoss::cauchy(1.0).unwrap()),
-                [point],
-                Squared,
-            )
+            .robust_residual(Offset(measured), [point], RobustLoss::cauchy(1.0).unwrap())
             .unwrap();
     }
     let (problem, start) = blocks.build().unwrap();

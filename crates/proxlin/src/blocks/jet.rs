@@ -12,15 +12,20 @@ use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssi
 #[derive(Clone, Copy, Debug)]
 pub struct Jet<const N: usize> {
     pub(super) slopes: [f64; N],
-    value: f64,
+    pub(super) value: f64,
 }
 
 impl<const N: usize> Jet<N> {
-    /// The variable number `index`.
-    #[inline(always)]
-    pub(super) fn variable(value: f64, index: usize) -> Self {
-        Self::new(value, |k| if k == index { 1.0 } else { 0.0 })
-    }
+    /// Each variable, with the value zero.
+    pub(super) const VARIABLES: [Self; N] = {
+        let (slopes, value) = ([0.0; N], 0.0);
+        let (mut variables, mut k) = ([Self { slopes, value }; N], 0);
+        while k < N {
+            variables[k].slopes[k] = 1.0;
+            k += 1;
+        }
+        variables
+    };
 
     #[inline(always)]
     fn new(value: f64, slope: impl FnMut(usize) -> f64) -> Self {

@@ -4,22 +4,6 @@ use crate::form::{Atom, Entries, Form};
 use crate::{ConvexFunction, InvalidInput};
 use std::sync::Arc;
 
-/// The loss of one residual block. Every [`ConvexFunction`] converts to it.
-///
-/// | on each residual | on the length of the whole block |
-/// |---|---|
-/// | [`Squared`](crate::convex::Squared) | the same |
-/// | [`Huber`](crate::convex::Huber) | [`HuberNorm`](crate::convex::HuberNorm) |
-/// | [`L1`](crate::convex::L1) | [`Norm2`](crate::convex::Norm2) |
-#[derive(Clone, Debug)]
-pub struct BlockLoss(Arc<dyn ConvexFunction>);
-
-impl<F: ConvexFunction> From<F> for BlockLoss {
-    fn from(function: F) -> Self {
-        Self(Arc::new(function))
-    }
-}
-
 #[derive(Default)]
 pub(super) struct Losses {
     rows: usize,
@@ -28,8 +12,9 @@ pub(super) struct Losses {
 
 impl Losses {
     /// Adds the loss of the next `rows` rows.
-    pub fn push(&mut self, rows: usize, loss: &BlockLoss) -> Result<(), InvalidInput> {
-        for term in Form::of(&loss.0, rows)?.terms() {
+    pub fn push(&mut self, rows: usize, loss: impl ConvexFunction) -> Result<(), InvalidInput> {
+        let loss: Arc<dyn ConvexFunction> = Arc::new(loss);
+        for term in Form::of(&loss, rows)?.terms() {
             let entries = match term.entries.as_range() {
                 Some(range) => (self.rows + range.start..self.rows + range.end).into(),
                 None => Vec::from_iter(term.entries.iter().map(|i| self.rows + i)).into(),

@@ -34,13 +34,13 @@ mod map;
 mod number;
 mod reshaped;
 
-use crate::convex::Bounds;
-use crate::{InvalidInput, Problem};
-pub use loss::BlockLoss;
+use crate::convex::{Bounds, Squared};
+use crate::nonconvex::RobustLoss;
+use crate::{ConvexFunction, InvalidInput, Problem};
 use loss::Losses;
 use map::Residuals;
 pub use number::Number;
-pub use reshaped::Robust;
+use reshaped::Robust;
 use std::fmt;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -87,7 +87,7 @@ impl<'a> Blocks<'a> {
             id: NEXT_ID.fetch_add(1, Ordering::Relaxed),
             start: Vec::new(),
             fixed: Vec::new(),
-            residuals: Residuals::default(),
+            residuals: Residuals::new(),
             losses: Losses::default(),
         }
     }
@@ -112,17 +112,35 @@ impl<'a> Blocks<'a> {
 
     /// Adds `loss` of `residual` to the objective. The `blocks` must differ, and have `INPUTS`
     /// variables in all. After an error, nothing has been added.
+    ///
+    /// | loss on each residual | on the length of the whole block |
+    /// |---|---|
+    /// | [`Squared`] | the same |
+    /// | [`Huber`](crate::convex::Huber) | [`HuberNorm`](crate::convex::HuberNorm) |
+    /// | [`L1`](crate::convex::L1) | [`Norm2`](crate::convex::Norm2) |
     pub fn residual<const INPUTS: usize, const OUTPUTS: usize>(
         &mut self,
         residual: impl Residual<INPUTS, OUTPUTS> + 'a,
         blocks: impl AsRef<[Block]>,
-        loss: impl Into<BlockLoss>,
+        loss: impl ConvexFunction,
     ) -> Result<(), InvalidInput> {
         let mut columns = [0; INPUTS];
         self.list_columns(blocks.as_ref(), &mut columns)?;
-        self.losses.push(OUTPUTS, &loss.into())?;
+        self.losses.push(OUTPUTS, loss)?;
         self.residuals.push(residual, columns);
         Ok(())
+    }
+
+    /// Like [`Self::residual`], for a Cauchy, Tukey or soft-L1 `loss` of the block's length.
+    ///
+    /// The problem's residuals are then shortened, so that half their square is that loss.
+    pub fn robust_residual<const INPUTS: usize, const OUTPUTS: usize>(
+        &mut self,
+        residual: impl Residual<INPUTS, OUTPUTS> + 'a,
+        blocks: impl AsRef<[Block]>,
+        loss: RobustLoss,
+    ) -> Result<(), InvalidInput> {
+        self.residual(Robust(residual, loss), blocks, Squared)
     }
 
     /// The problem, and the first guesses as its start.

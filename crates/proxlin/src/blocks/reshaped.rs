@@ -3,10 +3,8 @@
 use super::{Number, Residual};
 use crate::nonconvex::RobustLoss;
 
-/// A residual block whose loss is a [`RobustLoss`] of its length. Add it with the loss
-/// [`Squared`](crate::convex::Squared).
-#[derive(Clone, Copy, Debug)]
-pub struct Robust<R>(pub R, pub RobustLoss);
+/// A block whose half square is a [`RobustLoss`] of the length of another.
+pub(super) struct Robust<R>(pub R, pub RobustLoss);
 
 impl<R: Residual<INPUTS, OUTPUTS>, const INPUTS: usize, const OUTPUTS: usize>
     Residual<INPUTS, OUTPUTS> for Robust<R>
