@@ -41,7 +41,7 @@ struct Columns {
 impl Columns {
     fn new(matrix: &SparseMatrix) -> Option<Self> {
         let mut starts = vec![0; matrix.columns() + 2];
-        (matrix.column_indices().iter()).for_each(|&j| starts[j + 2] += 1);
+        matrix.triplets().for_each(|(_, j, _)| starts[j + 2] += 1);
         (1..starts.len()).for_each(|j| starts[j] += starts[j - 1]);
         let mut rows = vec![0; matrix.values().len()];
         for (i, j, _) in matrix.triplets() {
