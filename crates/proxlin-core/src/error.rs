@@ -58,6 +58,7 @@ pub enum Error {
 impl Error {
     /// Fails unless `found == expected`.
     #[doc(hidden)]
+    #[inline]
     pub fn check_length(what: &'static str, expected: usize, found: usize) -> Result<(), Self> {
         if found == expected {
             return Ok(());
@@ -71,6 +72,7 @@ impl Error {
 
     /// Passes `value` on if it is finite and `holds`.
     #[doc(hidden)]
+    #[inline]
     pub fn check_parameter(
         name: &'static str,
         value: f64,
@@ -89,12 +91,14 @@ impl Error {
 
     /// Passes `value` on if it is finite and above zero.
     #[doc(hidden)]
+    #[inline]
     pub fn check_positive(name: &'static str, value: f64) -> Result<f64, Self> {
         Self::check_parameter(name, value, value > 0.0, "finite and positive")
     }
 
     /// Passes `value` on if it is finite and not below zero.
     #[doc(hidden)]
+    #[inline]
     pub fn check_nonnegative(name: &'static str, value: f64) -> Result<f64, Self> {
         Self::check_parameter(name, value, value >= 0.0, "finite and not negative")
     }

@@ -102,6 +102,16 @@ impl Backend for Structured {
         }
     }
 
+    fn outweighs_hessian(&mut self, subproblem: &Subproblem<'_>) -> bool {
+        let (Norm::Two, Jacobian::Dense(dense)) = (subproblem.ball.norm, subproblem.jacobian)
+        else {
+            return false;
+        };
+        is_least_squares(subproblem.loss)
+            && subproblem.regularizer.terms().is_empty()
+            && self.squares.outweighs_hessian(subproblem, dense)
+    }
+
     fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {
         let (piecewise, model) = (check_piecewise(subproblem), damped::Model::new(subproblem));
         if model.is_none() {

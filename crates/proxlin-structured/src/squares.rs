@@ -9,6 +9,9 @@ use proxlin_core::{DenseMatrix, LinearOperator};
 use proxlin_linalg::{Cholesky, Gram, Shifted, solve_secular, triangularize};
 use proxlin_subproblem::{Step, Subproblem};
 
+/// With pivots this many times the safe ones, rounding in other units cannot make them unsafe.
+const OUTWEIGHING: f64 = 2.0;
+
 /// Whether every term of the loss is a sum of parabolas.
 pub fn is_least_squares(loss: &Form) -> bool {
     loss.terms().iter().all(|term| match &term.atom {
@@ -66,6 +69,37 @@ impl Squares {
         self.gram_of = None;
     }
 
+    /// Whether JᵀDJ + H is safely definite, so that H need not be.
+    pub fn outweighs_hessian(
+        &mut self,
+        subproblem: &Subproblem<'_>,
+        jacobian: &DenseMatrix,
+    ) -> bool {
+        self.update_gram(subproblem, jacobian);
+        let damped = &mut self.damped;
+        damped.set_units(subproblem);
+        damped.matrix.clone_from(&self.gram);
+        damped.add_hessian(subproblem);
+        damped.factor(0.0, OUTWEIGHING * SAFE_PIVOT)
+    }
+
+    /// Returns the weight of all rows, if they have the same.
+    fn update_gram(&mut self, subproblem: &Subproblem<'_>, jacobian: &DenseMatrix) -> Option<f64> {
+        let common = common_weight(subproblem.loss);
+        if common.is_none() {
+            self.list_weights(subproblem);
+        }
+        let key = subproblem
+            .jacobian_revision
+            .map(|revision| (revision, common));
+        if key.is_none() || key != self.gram_of || self.gram.len() != jacobian.columns().pow(2) {
+            let weights = common.map_or(Weights::Each(&self.weights), Weights::Same);
+            weighted_rows(jacobian, weights).gram(&mut self.workspace, &mut self.gram);
+            self.gram_of = key;
+        }
+        common
+    }
+
     /// Solves with g left out. Returns whether that gave a finite step inside the domain of g.
     pub fn solve(
         &mut self,
@@ -73,38 +107,16 @@ impl Squares {
         jacobian: &DenseMatrix,
         step: &mut Step,
     ) -> bool {
-        let (n, common) = (jacobian.columns(), common_weight(subproblem.loss));
-        if common.is_none() {
-            self.list_weights(subproblem);
-        }
+        let (n, common) = (jacobian.columns(), self.update_gram(subproblem, jacobian));
         let weights = common.map_or(Weights::Each(&self.weights), Weights::Same);
-        let rows = Rows {
-            columns: n,
-            values: jacobian.values(),
-            count: jacobian.rows(),
-            weights,
-        };
+        let rows = weighted_rows(jacobian, weights);
         let residuals = if common.is_some() {
             subproblem.residuals
         } else {
             &self.centred
         };
-        let key = subproblem
-            .jacobian_revision
-            .map(|revision| (revision, common));
-        if key.is_none() || key != self.gram_of || self.gram.len() != n * n {
-            rows.gram(&mut self.workspace, &mut self.gram);
-            self.gram_of = key;
-        }
         let damped = &mut self.damped;
-        assign(
-            &mut damped.units,
-            subproblem
-                .ball
-                .scale
-                .iter()
-                .map(|scale| scale * subproblem.ball.radius),
-        );
+        damped.set_units(subproblem);
         refill(&mut damped.gradient, n, 0.0);
         if common.is_none() {
             write_slopes(weights, residuals, None, &mut step.multipliers);
@@ -119,9 +131,9 @@ impl Squares {
             .zip(&damped.units)
             .for_each(|(g, unit)| *g *= unit * common.unwrap_or(1.0));
         let slack = (0.1 * (1.0 - subproblem.accuracy.fraction)).clamp(1e-14, 0.01);
-        let Some(iterations) = damped
-            .by_normal_equations(subproblem, &self.gram, slack)
-            .or_else(|| damped.by_rows(subproblem, rows, residuals, slack))
+        let normal = damped.by_normal_equations(subproblem, &self.gram, slack);
+        let Some(iterations) =
+            normal.or_else(|| damped.by_rows(subproblem, rows, residuals, slack))
         else {
             return false;
         };
@@ -140,7 +152,10 @@ impl Squares {
         }
         subproblem.assess_direction(step);
         write_slopes(weights, residuals, Some(&step.image), &mut step.multipliers);
-        step.lower_bound = subproblem.lower_bound(step);
+        step.lower_bound = match normal {
+            Some(_) => (step.model_value - damped.gap()).min(0.0),
+            None => subproblem.lower_bound(step),
+        };
         true
     }
 
@@ -169,8 +184,22 @@ impl Squares {
     }
 }
 
+fn weighted_rows<'a>(jacobian: &'a DenseMatrix, weights: Weights<'a>) -> Rows<'a> {
+    Rows {
+        columns: jacobian.columns(),
+        values: jacobian.values(),
+        count: jacobian.rows(),
+        weights,
+    }
+}
+
 fn write_slopes(weights: Weights<'_>, residuals: &[f64], image: Option<&[f64]>, out: &mut [f64]) {
     for_each_chunk(out, |rows, out| {
+        if let (Weights::Same(weight), Some(image)) = (weights, image) {
+            let ends = residuals[rows.clone()].iter().zip(&image[rows]);
+            return (out.iter_mut().zip(ends))
+                .for_each(|(y, (c, change))| *y = (c + change) * weight);
+        }
         out.copy_from_slice(&residuals[rows.clone()]);
         if let Some(image) = image {
             crate::vector::add(1.0, &image[rows.clone()], out);
@@ -186,6 +215,28 @@ fn write_slopes(weights: Weights<'_>, residuals: &[f64], image: Option<&[f64]>, 
 }
 
 impl Damped {
+    fn set_units(&mut self, subproblem: &Subproblem<'_>) {
+        let ball = subproblem.ball;
+        assign(
+            &mut self.units,
+            ball.scale.iter().map(|scale| scale * ball.radius),
+        );
+    }
+
+    /// How much lower than at the point the model can be in the ball, by its tangent there.
+    fn gap(&mut self) -> f64 {
+        let slope = &mut self.scratch;
+        slope.clone_from(&self.gradient);
+        for (column, &u) in self
+            .matrix
+            .chunks_exact(slope.len().max(1))
+            .zip(&self.point)
+        {
+            crate::vector::add(u, column, slope);
+        }
+        (norm2(slope) + inner(slope, &self.point)).max(0.0)
+    }
+
     fn by_normal_equations(
         &mut self,
         subproblem: &Subproblem<'_>,
@@ -258,18 +309,20 @@ impl Damped {
         Some(iterations)
     }
 
-    fn solve_normal(&mut self, damping: f64) -> Option<f64> {
+    /// Whether the damped matrix has a factor whose pivots all keep this `share` of their entry.
+    fn factor(&mut self, damping: f64, share: f64) -> bool {
         let n = self.units.len();
-        self.cholesky
-            .factor_shifted(n, &self.matrix, &|_| damping)
-            .ok()?;
-        let lower = self.cholesky.lower();
-        if !(0..n)
-            .map(|j| j * n + j)
-            .all(|at| lower[at] * lower[at] > (SAFE_PIVOT * self.matrix[at]).max(1e-280))
-        {
-            return None;
+        if (self.cholesky.factor_shifted(n, &self.matrix, &|_| damping)).is_err() {
+            return false;
         }
+        let lower = self.cholesky.lower();
+        (0..n)
+            .map(|j| j * n + j)
+            .all(|at| lower[at] * lower[at] > (share * self.matrix[at]).max(1e-280))
+    }
+
+    fn solve_normal(&mut self, damping: f64) -> Option<f64> {
+        self.factor(damping, SAFE_PIVOT).then_some(())?;
         assign(&mut self.point, self.gradient.iter().map(|g| -g));
         self.cholesky.solve(&mut self.point);
         let length = norm2(&self.point);

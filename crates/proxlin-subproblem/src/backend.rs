@@ -75,6 +75,14 @@ pub trait Backend: Send {
         subproblem.usual_fraction()
     }
 
+    /// Whether the curvature of h makes the whole model convex, in a form that this backend can
+    /// solve in any ball, though H alone may not be.
+    #[doc(hidden)]
+    fn outweighs_hessian(&mut self, subproblem: &Subproblem<'_>) -> bool {
+        let _ = subproblem;
+        false
+    }
+
     /// Writes a direction and multipliers to `step`, and ends with [`Subproblem::assess`].
     ///
     /// On entry `step` has the right sizes. It holds zeros or the answer to an earlier, similar

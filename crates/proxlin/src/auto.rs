@@ -68,6 +68,11 @@ impl Backend for Auto {
         })
     }
 
+    fn outweighs_hessian(&mut self, subproblem: &Subproblem<'_>) -> bool {
+        self.pick(subproblem)
+            .is_ok_and(|index| self.candidates[index].outweighs_hessian(subproblem))
+    }
+
     fn solve(&mut self, subproblem: &Subproblem<'_>, step: &mut Step) -> Result<(), BackendError> {
         // Each candidate checks a subproblem before it starts on it.
         for (index, candidate) in self.candidates.iter_mut().enumerate() {

@@ -128,6 +128,14 @@ impl Atom {
     #[doc(hidden)]
     pub fn change(&self, z: &[f64], step: &[f64]) -> f64 {
         match self {
+            &Self::Uniform(piece) if piece.is_quadratic() => {
+                let change = move |z: f64, step: f64| {
+                    piece.curvature * step * (z - piece.lower + 0.5 * step)
+                };
+                sum_chunks(z.len(), |rows| {
+                    lane_sum(&z[rows.clone()], &step[rows], change)
+                })
+            }
             &Self::Uniform(piece) if !piece.is_interval() => {
                 let softness = 0.5 / piece.curvature;
                 let change = move |z, step| piece.finite_change(z, step, softness);

@@ -106,11 +106,13 @@ impl Direction {
         mut steer: impl FnMut(&mut Self, &mut Iterate<'p>, &mut Subproblems<'p>),
     ) {
         self.correction.newton_step = None;
-        self.curvature.prepare(iterate, &self.step.multipliers);
+        self.curvature
+            .prepare(iterate, subproblems, &self.step.multipliers);
         if self.curvature.needs_multipliers() {
             self.solve_convex(iterate, subproblems, Target::Step);
             steer(self, iterate, subproblems);
-            self.curvature.evaluate(iterate, &self.step.multipliers);
+            self.curvature
+                .evaluate(iterate, subproblems, &self.step.multipliers);
         }
         self.solve_convex(iterate, subproblems, Target::Step);
         steer(self, iterate, subproblems);

@@ -1,7 +1,8 @@
 //! How much the columns of J change over a step: the plainest sign of how far the model holds.
 
 use proxlin_core::Jacobian;
-use proxlin_core::kernels::{lane_max, max_abs};
+use proxlin_core::kernels::inline::larger;
+use proxlin_core::kernels::max_abs;
 
 /// Of a tall dense Jacobian, about this many rows are compared.
 const SAMPLED_ROWS: usize = 64;
@@ -21,28 +22,47 @@ pub(crate) struct Drift {
     pub faded: Option<f64>,
 }
 
+/// The largest entry before, the largest after, and the largest change, in one pass.
+fn largest(before: &[f64], after: &[f64]) -> [f64; 3] {
+    let ((old, old_rest), (new, new_rest)) = (before.as_chunks::<4>(), after.as_chunks::<4>());
+    let mut lanes = [[0.0; 4]; 3];
+    let mut take = |lane: usize, old: f64, new: f64| {
+        for (lanes, entry) in lanes.iter_mut().zip([old, new, new - old]) {
+            lanes[lane] = larger(lanes[lane], entry.abs());
+        }
+    };
+    for (old, new) in old.iter().zip(new) {
+        (0..4).for_each(|lane| take(lane, old[lane], new[lane]));
+    }
+    (old_rest.iter().zip(new_rest)).for_each(|(&old, &new)| take(0, old, new));
+    lanes.map(|[a, b, c, d]| larger(larger(a, b), larger(c, d)))
+}
+
 impl Drift {
     /// Compares the trial point's `jacobian` with the iterate's.
     pub(super) fn compare(&mut self, jacobian: &Jacobian) {
-        self.after.clear();
         (self.share, self.faded) = (0.0, None);
         match jacobian {
             Jacobian::Dense(matrix) => {
                 let stride = matrix.rows().div_ceil(SAMPLED_ROWS).max(1);
-                for column in (0..matrix.columns()).map(|j| matrix.column(j)) {
-                    let first = self.after.len();
-                    self.after.extend(column.iter().step_by(stride));
-                    let after = &self.after[first..];
-                    let Some(before) = self.before.get(first..self.after.len()) else {
-                        continue;
-                    };
-                    let change = lane_max(before, after, |before, after| (after - before).abs());
-                    self.note([max_abs(before), max_abs(after), change], || {
-                        Some(max_abs(column))
-                    });
+                let count = matrix.rows().div_ceil(stride);
+                self.after.resize(count * matrix.columns(), 0.0);
+                for j in 0..matrix.columns() {
+                    let (column, span) = (matrix.column(j), j * count..(j + 1) * count);
+                    let after = &mut self.after[span.clone()];
+                    match stride {
+                        1 => after.copy_from_slice(column),
+                        _ => (after.iter_mut().zip(column.chunks(stride)))
+                            .for_each(|(after, rows)| *after = rows[0]),
+                    }
+                    if let Some(before) = self.before.get(span) {
+                        let sizes = largest(before, after);
+                        self.note(sizes, || Some(max_abs(column)));
+                    }
                 }
             }
             Jacobian::Sparse(matrix) => {
+                self.after.clear();
                 // An odd stride meets every row of a block in turn.
                 let stride = (matrix.values().len() / SAMPLED_ENTRIES) | 1;
                 let mut sizes = vec![[0.0_f64; 3]; matrix.columns()];
@@ -58,7 +78,7 @@ impl Drift {
                     .into_iter()
                     .for_each(|sizes| self.note(sizes, || (stride == 1).then_some(sizes[1])));
             }
-            _ => {}
+            _ => self.after.clear(),
         }
     }
 

@@ -133,6 +133,8 @@ pub(crate) struct Maps<'p> {
     jacobians: Vec<Jacobian>,
     hessians: Vec<SymmetricMatrix>,
     pub evaluations: Evaluations,
+    /// Whether some map made its last Jacobian by finite differences.
+    is_sampled: bool,
     /// Why the last failed evaluation failed.
     pub refusal: Option<String>,
 }
@@ -159,6 +161,7 @@ impl<'p> Maps<'p> {
             jacobians: Vec::new(),
             hessians: Vec::new(),
             evaluations: Evaluations::default(),
+            is_sampled: false,
             refusal: None,
         })
     }
@@ -176,7 +179,10 @@ impl<'p> Maps<'p> {
     pub fn column_errors(&self) -> Vec<f64> {
         let mut errors = vec![UNIT; self.blocks[0].map.inputs()];
         for block in &self.blocks {
-            let measured = block.sampling.errors();
+            let measured = match self.is_sampled {
+                true => block.sampling.errors(),
+                false => Vec::new(),
+            };
             let stated = if measured.len() == errors.len() {
                 0.0
             } else {
@@ -194,7 +200,7 @@ impl<'p> Maps<'p> {
 
     /// The largest of those.
     pub fn jacobian_accuracy(&self) -> f64 {
-        if self.is_sampled() {
+        if self.is_sampled {
             return max_abs(&self.column_errors());
         }
         let stated = self
@@ -204,15 +210,14 @@ impl<'p> Maps<'p> {
         stated.fold(UNIT, f64::max)
     }
 
-    fn is_sampled(&self) -> bool {
-        (self.blocks.iter()).any(|block| !block.sampling.errors().is_empty())
+    fn note_sampling(&mut self) {
+        self.is_sampled = (self.blocks.iter_mut()).any(|block| block.sampling.is_used());
     }
 
     /// Makes finite differences search for their steps again. Returns whether any map uses them.
-    pub fn forget_steps(&self) -> bool {
-        let is_sampled = self.is_sampled();
+    pub fn forget_steps(&mut self) -> bool {
         self.blocks.iter().for_each(|block| block.sampling.forget());
-        is_sampled
+        std::mem::take(&mut self.is_sampled)
     }
 
     /// The first evaluation, where a failure is the caller's error and must be explained.
@@ -230,6 +235,7 @@ impl<'p> Maps<'p> {
             block.check_shape(&jacobian)?;
             self.jacobians.push(jacobian);
         }
+        self.note_sampling();
         if self.blocks.len() == 1 {
             return Ok((values, self.jacobians.remove(0)));
         }
@@ -267,6 +273,7 @@ impl<'p> Maps<'p> {
                 .try_for_each(|(block, out)| fill(block, out))
                 .and_then(|()| Ok(stack(&self.jacobians, out)?)),
         };
+        self.note_sampling();
         self.is_defined(outcome)
     }
 

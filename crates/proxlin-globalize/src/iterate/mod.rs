@@ -19,7 +19,7 @@ use proxlin_core::{Error as Invalid, Jacobian, Problem, Region};
 use proxlin_subproblem::{Norm, Subproblem, TrustBall};
 pub(crate) use reach::{column_reach, row_reach};
 pub(crate) use rounding::{Rounding, UNIT};
-pub(crate) use size::{Size, lower_quartile};
+pub(crate) use size::{Size, holds_for_a_quarter, lower_quartile};
 pub(crate) use stacking::for_each_entry;
 use trial::Trial;
 

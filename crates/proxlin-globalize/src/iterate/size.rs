@@ -43,6 +43,19 @@ pub(crate) fn lower_quartile(len: usize, value: impl Fn(usize) -> Option<f64>) -
     }
 }
 
+/// Whether the test `holds` for more than a quarter of the same sample. That places a quartile
+/// against a level, at a fraction of the cost of finding it.
+#[inline(always)]
+pub(crate) fn holds_for_a_quarter(values: &[f64], holds: impl Fn(f64) -> bool) -> bool {
+    let stride = sample_stride(values.len());
+    let (mut wanted, mut place) = (values.len().div_ceil(stride) / 4 + 1, 0);
+    while wanted > 0 && place < values.len() {
+        wanted -= usize::from(holds(values[place]));
+        place += stride;
+    }
+    wanted == 0
+}
+
 fn is_row_by_row(term: &Term) -> bool {
     matches!(term.atom, Atom::Uniform(_) | Atom::Each(_))
 }
@@ -87,8 +100,8 @@ impl Iterate<'_> {
         }
     }
 
-    /// Whether [`Self::typical_rows`] is sure to be at least their `total`. For the usual single
-    /// loss, a count shows that at a fraction of the cost of finding the quartile.
+    /// Whether [`Self::typical_rows`] is sure to be at least their `total`. A count shows that
+    /// for the usual single loss.
     fn is_plainly_even(&self, total: f64) -> bool {
         let [
             Term {
@@ -101,10 +114,8 @@ impl Iterate<'_> {
             return false;
         };
         let (rows, factor) = (entries.gather(&self.c), SPREAD * entries.len() as f64);
-        let sample = rows.iter().step_by(sample_stride(rows.len()));
-        let needed = sample.len() - sample.len() / 4;
-        let large = sample.filter(|&&c| factor * piece.value(c) >= total);
-        large.take(needed).count() == needed
+        let piece = *piece;
+        !holds_for_a_quarter(&rows, |c| factor * piece.value(c) < total)
     }
 
     /// The most that the rows under separable losses add up to, if none is an outlier.

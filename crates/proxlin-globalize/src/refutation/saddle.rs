@@ -15,7 +15,7 @@ impl Refutation<'_, '_> {
         if direction.lacks_cheap_hessian(iterate) && direction.has_free_face(iterate) {
             direction
                 .curvature
-                .evaluate(iterate, &direction.step.multipliers);
+                .evaluate(iterate, self.subproblems, &direction.step.multipliers);
         }
         // In a fit, the negative curvature of an estimate is nearly always outweighed by JᵀJ.
         if direction.curvature.is_convex() || iterate.is_fit() && !direction.curvature.is_exact() {

@@ -65,6 +65,12 @@ impl<'p> Subproblems<'p> {
             .prefers_true_hessian(&iterate.subproblem(self.norm, 1.0))
     }
 
+    /// Whether the backend can take this H as it is, since the model with it is convex.
+    pub fn outweighs(&mut self, iterate: &Iterate<'_>, hessian: &SymmetricMatrix) -> bool {
+        let model = self.model(iterate, 1.0, Some(hessian));
+        self.backend.outweighs_hessian(&model)
+    }
+
     /// What is asked of a step within this radius.
     pub fn step_accuracy(&self, iterate: &Iterate<'_>, radius: f64) -> Accuracy {
         Accuracy::new(

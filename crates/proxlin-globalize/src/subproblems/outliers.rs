@@ -1,7 +1,7 @@
 //! A row that no step in the ball can bring to its kink acts through its slope alone. Moved to just
 //! out of reach it gives the same subproblem, in numbers that any backend can handle.
 
-use crate::iterate::{lower_quartile, row_reach};
+use crate::iterate::{holds_for_a_quarter, lower_quartile, row_reach};
 use proxlin_core::kernels::{clamp, max_abs};
 use proxlin_subproblem::Subproblem;
 
@@ -19,10 +19,12 @@ pub(super) struct Tamed {
 impl Tamed {
     pub fn of(subproblem: &Subproblem<'_>) -> Option<Self> {
         let c = subproblem.residuals;
-        let upper_quartile = -lower_quartile(c.len(), |i| Some(-c[i].abs()));
-        if max_abs(c) <= GROSS * upper_quartile || subproblem.jacobian.values().is_none() {
+        let ordinary = max_abs(c) / GROSS;
+        if holds_for_a_quarter(c, |c| c.abs() >= ordinary) || subproblem.jacobian.values().is_none()
+        {
             return None;
         }
+        let upper_quartile = -lower_quartile(c.len(), |i| Some(-c[i].abs()));
         let reach = row_reach(subproblem.jacobian, subproblem.ball.scale);
         let mut tamed = Self {
             residuals: c.to_vec(),

@@ -57,7 +57,7 @@ impl RaySearch {
         if (is_rushing || !self.ray.is_empty()) && direction.lacks_cheap_hessian(iterate) {
             direction
                 .curvature
-                .evaluate(iterate, &direction.step.multipliers);
+                .evaluate(iterate, subproblems, &direction.step.multipliers);
         }
         let curvature = Some(&direction.curvature).filter(|curvature| curvature.is_exact());
         let is_ray = |iterate: &mut Iterate<'_>, ray: &[f64]| {

@@ -33,6 +33,11 @@ impl Sampling {
         self.replace(Vec::new());
     }
 
+    /// Whether the last Jacobian was sampled.
+    pub fn is_used(&mut self) -> bool {
+        !(self.0.get_mut().unwrap_or_else(PoisonError::into_inner)).is_empty()
+    }
+
     /// The relative error of each column of the last Jacobian; empty if that was not sampled.
     pub fn errors(&self) -> Vec<f64> {
         let columns = self.0.lock().unwrap_or_else(PoisonError::into_inner);

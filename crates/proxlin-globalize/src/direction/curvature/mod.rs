@@ -17,6 +17,11 @@ use secant::Secant;
 /// A large fit with kinks has no use for H until a step gains less than this share of f. Before
 /// that, its multipliers are not those of the answer.
 const CLOSING_IN: f64 = 1e-3;
+/// H is used once it would have changed a prediction by this share, which is also the rate of
+/// convergence without it.
+const NOTICEABLE: f64 = 0.02;
+/// An estimate is dropped once it has promised this many times the curvature that a step met.
+const WILD: f64 = 4.0;
 
 #[derive(Clone, Copy, PartialEq)]
 enum State {
@@ -24,7 +29,7 @@ enum State {
     Stale,
     /// Zero, or not finite.
     Absent,
-    /// Convex, or taken by the backend as it is.
+    /// The model with H is convex, or the backend takes it as it is.
     Convex,
     /// The convexifier holds its convex part.
     Indefinite,
@@ -103,7 +108,7 @@ impl CurvatureModel {
         self.state != State::Indefinite
     }
 
-    /// A positive semidefinite matrix that is no smaller than H, unless H is taken whole.
+    /// A matrix that is no smaller than H, with which the model is convex, unless H is taken whole.
     pub fn convex_part(&self) -> Option<&SymmetricMatrix> {
         if self.is_convex() {
             self.matrix()
@@ -113,9 +118,14 @@ impl CurvatureModel {
     }
 
     /// Evaluates H if it is due and there are multipliers for it.
-    pub fn prepare(&mut self, iterate: &mut Iterate<'_>, multipliers: &[f64]) {
+    pub fn prepare(
+        &mut self,
+        iterate: &mut Iterate<'_>,
+        subproblems: &mut Subproblems<'_>,
+        multipliers: &[f64],
+    ) {
         if self.wanted && self.state == State::Stale && self.has_multipliers {
-            self.evaluate(iterate, multipliers);
+            self.evaluate(iterate, subproblems, multipliers);
         }
     }
 
@@ -124,7 +134,12 @@ impl CurvatureModel {
         self.wanted && self.state == State::Stale
     }
 
-    pub fn evaluate(&mut self, iterate: &mut Iterate<'_>, multipliers: &[f64]) {
+    pub fn evaluate(
+        &mut self,
+        iterate: &mut Iterate<'_>,
+        subproblems: &mut Subproblems<'_>,
+        multipliers: &[f64],
+    ) {
         let defined = match (&self.secant, &mut self.differences) {
             (Some(secant), _) => secant.write(&iterate.scale, &mut self.matrix),
             (_, Some(differences)) => differences.write(iterate, multipliers, &mut self.matrix),
@@ -135,6 +150,7 @@ impl CurvatureModel {
         self.state = match defined && self.matrix.values().iter().any(|&entry| entry != 0.0) {
             false => State::Absent,
             true if self.is_taken_whole => State::Convex,
+            true if subproblems.outweighs(iterate, &self.matrix) => State::Convex,
             true if self.convexifier.convexify(&self.matrix, &iterate.scale) => State::Indefinite,
             true => State::Convex,
         };
@@ -151,11 +167,10 @@ impl CurvatureModel {
         }
     }
 
-    /// Whether H would have changed the prediction for this step noticeably. An estimate gains
-    /// less than the true H, and must be needed more.
+    /// Whether H would have changed the prediction for this step noticeably.
     fn matters(&self, step: &Step, curvature: f64) -> bool {
-        -step.delta < self.slow_gain
-            && curvature.abs() > if self.secant.is_some() { 0.1 } else { 0.02 } * step.delta.abs()
+        let share = self.secant.as_ref().map_or(NOTICEABLE, Secant::noticeable);
+        -step.delta < self.slow_gain && curvature.abs() > share * step.delta.abs()
     }
 
     /// Follows an accepted step, which met the curvature `curvature` unless rounding hid it. While a
@@ -168,8 +183,10 @@ impl CurvatureModel {
         fast_fit: bool,
     ) {
         self.state = State::Stale;
-        if let Some(secant) = &mut self.secant {
-            secant.update(iterate, &step.multipliers);
+        match &mut self.secant {
+            Some(secant) if fast_fit && self.choice == Curvature::Auto => secant.forget(),
+            Some(secant) => secant.update(iterate, &step.multipliers),
+            None => {}
         }
         if self.choice == Curvature::Auto
             && let Some(curvature) = curvature
@@ -179,7 +196,18 @@ impl CurvatureModel {
     }
 
     pub fn after_rejection(&mut self, step: &Step, curvature: f64) {
-        self.wanted |= self.choice == Curvature::Auto && self.matters(step, curvature);
+        if self.choice != Curvature::Auto {
+            return;
+        }
+        self.wanted |= self.matters(step, curvature);
+        // One unlucky update can give an estimate any size.
+        let expected = step.model_value - step.delta;
+        if let Some(secant) = &mut self.secant
+            && expected < -WILD * curvature.abs()
+        {
+            secant.forget();
+            self.state = State::Stale;
+        }
     }
 
     /// Drops H and its multipliers, which belong to another penalty.

@@ -33,10 +33,24 @@ impl Secant {
         }
     }
 
+    /// The share of a prediction from which the estimate is worth using. A matrix costs no
+    /// evaluation, but one number gains little.
+    pub fn noticeable(&self) -> f64 {
+        if self.dense.is_some() { 0.005 } else { 0.1 }
+    }
+
     pub fn remember(&mut self, iterate: &Iterate<'_>, multipliers: &[f64]) {
         iterate
             .jacobian
             .apply_transpose(multipliers, &mut self.old_slope);
+    }
+
+    /// Drops the estimate, which belongs to far larger residuals than are left.
+    pub fn forget(&mut self) {
+        self.spectral = 0.0;
+        if let Some(matrix) = &mut self.dense {
+            matrix.values_mut().fill(0.0);
+        }
     }
 
     /// Takes in the step that `iterate` has just accepted.
