@@ -21,5 +21,7 @@ mod termination;
 pub use error::Error;
 pub use methods::{Backtracking, LineStep, Method, TrustRegion, WeakWolfe};
 pub use minimizer::Minimizer;
+#[doc(hidden)]
+pub use minimizer::Room;
 pub use settings::{Curvature, Settings};
 pub use solution::{Evaluations, Iteration, Solution, Stall, Status};

@@ -1,4 +1,4 @@
-use crate::run::Run;
+use crate::run::{Parts, Run};
 use crate::{Error, Iteration, Method, Settings, Solution};
 use proxlin_core::Problem;
 use proxlin_subproblem::Backend;
@@ -45,22 +45,54 @@ impl Minimizer {
         backend: &mut dyn Backend,
         mut observer: impl FnMut(&Iteration, &[f64]) -> ControlFlow<()>,
     ) -> Result<Solution, Error> {
-        self.run(problem, start, backend, &mut observer)
+        let mut room = Room::new(problem);
+        self.run(&mut room, start, backend, &mut observer)
     }
 
+    /// Like [`Self::solve_observed`], in the memory that earlier runs have left in the `room`.
     // Not generic, so that the solver is compiled here and not in each caller.
-    fn run(
+    #[doc(hidden)]
+    pub fn run(
         &self,
-        problem: &Problem<'_>,
+        room: &mut Room<'_>,
         start: &[f64],
         backend: &mut dyn Backend,
-        observer: crate::report::Observer<'_>,
+        observer: &mut dyn FnMut(&Iteration, &[f64]) -> ControlFlow<()>,
     ) -> Result<Solution, Error> {
         self.method.check()?;
-        let mut run = Run::start(problem, start, &self.settings, backend, observer)?;
+        let earlier = room.parts.take();
+        let mut run = Run::start(
+            room.problem,
+            start,
+            &self.settings,
+            backend,
+            observer,
+            earlier,
+        )?;
         let Err(status) = run
             .announce_start()
             .and_then(|()| self.method.iterate(&mut run));
-        Ok(run.finish(status))
+        let (solution, parts) = run.finish(status, room.solution.take());
+        room.parts = Some(parts);
+        Ok(solution)
+    }
+}
+
+/// A problem, with the memory of the last run on it.
+#[doc(hidden)]
+pub struct Room<'p> {
+    pub problem: &'p Problem<'p>,
+    /// A result whose memory the next one may have.
+    pub solution: Option<Solution>,
+    parts: Option<Parts<'p>>,
+}
+
+impl<'p> Room<'p> {
+    pub fn new(problem: &'p Problem<'p>) -> Self {
+        Self {
+            problem,
+            solution: None,
+            parts: None,
+        }
     }
 }

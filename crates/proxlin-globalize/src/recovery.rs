@@ -3,6 +3,7 @@
 
 use crate::direction::Direction;
 use crate::iterate::Iterate;
+use proxlin_core::kernels::Scratch;
 use proxlin_subproblem::Step;
 
 /// Fresh starts from a point where the run is stuck: one with H switched, and one with it back.
@@ -17,7 +18,7 @@ pub(crate) struct Recovery {
     revivals: usize,
     recentrings: usize,
     /// The largest size of each variable since the last look for a limit, and that of f.
-    largest_x: Vec<f64>,
+    largest_x: Scratch,
     largest_f: f64,
 }
 
@@ -48,7 +49,9 @@ impl Recovery {
         last: &Step,
         size: f64,
     ) -> Option<Step> {
-        self.largest_x.resize(iterate.x.len(), 0.0);
+        if self.largest_x.is_empty() {
+            self.largest_x = Scratch::zeros(iterate.x.len());
+        }
         (self.largest_x.iter_mut().zip(&iterate.trial.x))
             .for_each(|(largest, before)| *largest = largest.max(before.abs()));
         self.largest_f = self.largest_f.max(size - iterate.trial.change);
@@ -68,7 +71,7 @@ impl Recovery {
         let limit = shares()
             .zip(&iterate.x)
             .map(|(share, &x)| if share * share < VANISHING { 0.0 } else { x });
-        let limit: Vec<f64> = limit.collect();
+        let limit: Scratch = limit.collect();
         (self.largest_x, self.largest_f) = Default::default();
         iterate
             .regularizer

@@ -5,17 +5,18 @@ use crate::direction::Direction;
 use crate::iterate::Iterate;
 use crate::penalty::Penalty;
 use crate::{Evaluations, Iteration, Solution, Stall, Status};
+use proxlin_core::kernels::Scratch;
 use std::ops::ControlFlow;
 
 pub(crate) type Observer<'a> = &'a mut dyn FnMut(&Iteration, &[f64]) -> ControlFlow<()>;
 
 /// A point worth returning.
 pub(crate) struct Snapshot {
-    x: Vec<f64>,
+    x: Scratch,
     objective: f64,
     constraint_violation: f64,
     stationarity: f64,
-    multipliers: Vec<f64>,
+    multipliers: Scratch,
 }
 
 impl Snapshot {
@@ -26,11 +27,11 @@ impl Snapshot {
         stationarity: Option<f64>,
     ) -> Self {
         Self {
-            x: iterate.x.clone(),
+            x: Scratch::of(&iterate.x),
             objective: iterate.objective,
             constraint_violation: penalty.largest_miss(&iterate.c),
             stationarity: stationarity.map_or(f64::MAX, |bound| bound.min(f64::MAX)),
-            multipliers: direction.step.multipliers[penalty.rows.clone()].to_vec(),
+            multipliers: Scratch::of(&direction.step.multipliers[penalty.rows.clone()]),
         }
     }
 }
@@ -160,25 +161,33 @@ impl<'p> Report<'p> {
         }
     }
 
+    /// Builds the result in the memory of an earlier one.
     pub fn into_solution(
         self,
         status: Status,
         point: Snapshot,
         (iterations, evaluations): (usize, Evaluations),
         backend: &str,
+        earlier: Option<Solution>,
     ) -> Solution {
+        let (mut x, mut constraint_multipliers, mut name) = earlier
+            .map(|old| (old.x, old.constraint_multipliers, old.backend))
+            .unwrap_or_default();
+        point.x[..].clone_into(&mut x);
+        point.multipliers[..].clone_into(&mut constraint_multipliers);
+        backend.clone_into(&mut name);
         Solution {
             status,
             stall: self.stall,
-            x: point.x,
+            x,
             objective: point.objective,
             constraint_violation: point.constraint_violation,
             stationarity: point.stationarity,
-            constraint_multipliers: point.multipliers,
+            constraint_multipliers,
             iterations,
             evaluations,
             seconds: self.clock.seconds(),
-            backend: backend.to_owned(),
+            backend: name,
             history: self.history.unwrap_or_default(),
         }
     }

@@ -1,4 +1,5 @@
 use crate::Subproblem;
+use proxlin_core::kernels::inline::refill;
 use proxlin_core::kernels::zeros;
 
 /// The answer to a subproblem.
@@ -76,6 +77,25 @@ impl Step {
             lower_bound: f64::NEG_INFINITY,
             ..Self::default()
         }
+    }
+
+    /// Makes this [`Self::zero`], in its own memory if it has any.
+    #[doc(hidden)]
+    pub fn reset(&mut self, subproblem: &Subproblem<'_>) {
+        if self.image.is_empty() {
+            return *self = Self::zero(subproblem);
+        }
+        let (n, m) = (subproblem.point.len(), subproblem.residuals.len());
+        refill(&mut self.direction, n, 0.0);
+        refill(&mut self.multipliers, m, 0.0);
+        refill(
+            &mut self.coupled_multipliers,
+            subproblem.coupled_multipliers(),
+            0.0,
+        );
+        refill(&mut self.image, m, 0.0);
+        (self.delta, self.model_value, self.iterations) = (0.0, 0.0, 0);
+        (self.lower_bound, self.assessed.marks) = (f64::NEG_INFINITY, Default::default());
     }
 }
 

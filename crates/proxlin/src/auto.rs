@@ -30,14 +30,14 @@ impl Default for Auto {
 
 impl Auto {
     fn pick(&self, subproblem: &Subproblem<'_>) -> Result<usize, BackendError> {
-        let mut refusal = BackendError::Failed("no backend is compiled in".into());
+        let mut refusal = None;
         for (index, candidate) in self.candidates.iter().enumerate() {
             match candidate.check(subproblem) {
                 Ok(()) => return Ok(index),
-                Err(error) => refusal = error,
+                Err(error) => refusal = Some(error),
             }
         }
-        Err(refusal)
+        Err(refusal.unwrap_or_else(|| BackendError::Failed("no backend is compiled in".into())))
     }
 }
 

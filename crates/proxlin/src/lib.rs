@@ -6,12 +6,14 @@ pub mod blocks;
 mod curve;
 pub mod derivatives;
 mod mirror;
+mod prepared;
 mod solver;
 pub mod statistics;
 mod switches;
 
 pub use backends::BackendChoice;
 pub use curve::{CurveFit, curve_fit};
+pub use prepared::Prepared;
 pub use proxlin_core::{
     Constraints, ConvexFunction, DenseMatrix, Error as InvalidInput, FnMap, Jacobian,
     LinearOperator, Linearization, Outcome, Problem, Refusal, Region, SmoothMap, SparseMatrix,

@@ -1,4 +1,4 @@
-use crate::{BackendChoice, Error, Iteration, Method, Minimizer, Problem, Settings, Solution};
+use crate::{BackendChoice, Error, Iteration, Method, Prepared, Problem, Settings, Solution};
 use proxlin_core::kernels::{install, is_parallel, with_threads};
 use proxlin_subproblem::BackendError;
 use rayon::prelude::*;
@@ -23,10 +23,10 @@ use std::ops::ControlFlow;
 )]
 #[must_use]
 pub struct Solver {
-    method: Method,
-    backend: BackendChoice,
-    settings: Settings,
-    threads: usize,
+    pub(crate) method: Method,
+    pub(crate) backend: BackendChoice,
+    pub(crate) settings: Settings,
+    pub(crate) threads: usize,
 }
 
 impl Solver {
@@ -43,7 +43,7 @@ impl Solver {
         }
     }
 
-    /// Chooses a built-in backend. For your own, see [`Minimizer`].
+    /// Chooses a built-in backend. For your own, see [`Minimizer`](crate::Minimizer).
     pub fn backend(self, backend: BackendChoice) -> Self {
         Self { backend, ..self }
     }
@@ -88,14 +88,15 @@ impl Solver {
         &self,
         problem: &Problem<'_>,
         start: &[f64],
-        observer: impl FnMut(&Iteration, &[f64]) -> ControlFlow<()>,
+        mut observer: impl FnMut(&Iteration, &[f64]) -> ControlFlow<()>,
     ) -> Result<Solution, Error> {
-        let minimizer = Minimizer::new(self.method).settings(self.settings.clone());
-        let mut backend = self.backend.create()?;
-        with_threads(self.threads, || {
-            minimizer.solve_observed(problem, start, backend.as_mut(), observer)
-        })
-        .map_err(|error| self.explain(error))
+        self.prepare(problem)?.solve_smooth(start, &mut observer)
+    }
+
+    /// Gets ready to solve one problem many times, from other starts or with other data, in the
+    /// same memory.
+    pub fn prepare<'p>(&self, problem: &'p Problem<'p>) -> Result<Prepared<'p>, Error> {
+        Prepared::new(self, problem)
     }
 
     /// Solves independent problems, each with its start, in parallel. Results keep their order.
@@ -145,7 +146,7 @@ impl Solver {
     }
 
     /// If `auto` finds no backend, the one it needs was not compiled in.
-    fn explain(&self, error: Error) -> Error {
+    pub(crate) fn explain(&self, error: Error) -> Error {
         match &error {
             Error::Backend(BackendError::Unsupported { alternative, .. })
                 if self.backend == BackendChoice::Auto =>

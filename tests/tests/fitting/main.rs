@@ -5,4 +5,5 @@ mod curve;
 mod derivatives;
 mod local;
 mod nist;
+mod prepared;
 mod statistics;

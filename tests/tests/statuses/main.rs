@@ -12,7 +12,7 @@ mod stalls;
 
 use disguise::{Disguised, Verdict};
 use everyday::Everyday;
-use proxlin::{Method, Settings, Status};
+use proxlin::{Method, Settings, Solver, Status};
 
 #[test]
 fn convex_problems_in_disguise_get_true_statuses() {
@@ -53,6 +53,20 @@ fn rounding_far_along_a_flat_direction_excuses_nothing() {
             let solution = problem.solve(method, Settings::default());
             assert_eq!(problem.judge(&solution), Verdict::True, "{seed}, {method}");
         }
+    }
+}
+
+#[test]
+fn a_prepared_solver_remembers_nothing_of_its_last_run() {
+    let methods = Method::all().cycle();
+    for (disguised, method) in (0..400).map(Disguised::draw).zip(methods) {
+        let (problem, solver) = (disguised.problem(), Solver::new().method(method));
+        let mut prepared = solver.prepare(&problem).unwrap();
+        prepared.solve(&disguised.units).unwrap();
+        let mut again = prepared.solve(&disguised.start).unwrap().clone();
+        let fresh = solver.solve(&problem, &disguised.start).unwrap();
+        again.seconds = fresh.seconds;
+        assert_eq!(again, fresh, "{disguised:?}");
     }
 }
 

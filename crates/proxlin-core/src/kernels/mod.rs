@@ -6,6 +6,7 @@ mod crew;
 pub mod inline;
 mod memory;
 mod parallel;
+mod scratch;
 mod vector;
 
 pub use clock::{Instant, now};
@@ -15,6 +16,7 @@ pub use parallel::{
     CHUNK, chunks, fold_chunks, for_each, for_each_chunk, install, is_parallel, scatter,
     sum_chunks, with_threads,
 };
+pub use scratch::Scratch;
 pub use vector::{
     all_finite, axpy, clamp, dot, lane_max, lane_sum, max_abs, norm2, sum_abs, vectorized,
 };

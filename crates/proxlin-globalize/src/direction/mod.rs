@@ -18,7 +18,7 @@ use proxlin_core::kernels::{dot, sum_chunks};
 use proxlin_subproblem::{Norm, Step, Subproblem};
 
 /// Negative curvature leads a fit away from the minimum that it was started near, so it is
-/// followed only once the convex model gains less than this share of f.
+/// followed only once the convex model gains less than this share of f, and never on an estimate.
 const NEARLY_FLAT: f64 = 1e-4;
 /// A step with less than this share of the decrease that its lower bound allows is not trusted.
 const POOR_SHARE: f64 = 0.1;
@@ -42,8 +42,8 @@ pub(crate) struct Direction {
     pub descent_only: bool,
     /// yᵀ(c(x + d) − c − J·d): the curvature that the last trial step met.
     pub directional_curvature: f64,
-    /// Room for a rival of `step`.
-    spare: Step,
+    /// Room for a rival of `step`, or for any step that is not kept.
+    pub spare: Step,
     face: FaceNewton,
     norm: Norm,
 }
@@ -79,7 +79,7 @@ impl Direction {
     ) -> Result<Self, Error> {
         let norm = subproblems.norm;
         Ok(Self {
-            step: Step::zero(&iterate.subproblem(norm, 1.0)),
+            step: Step::default(),
             limit: StepLimit::new(settings),
             curvature: CurvatureModel::new(settings.curvature, iterate, subproblems)?,
             correction: Correction::new(settings.corrections),
@@ -91,6 +91,17 @@ impl Direction {
         })
     }
 
+    /// Starts from the zero step, in the memory of an earlier run if there was one.
+    pub fn start(&mut self, iterate: &Iterate<'_>, earlier: Option<Self>) {
+        if let Some(earlier) = earlier {
+            (self.step, self.spare) = (earlier.step, earlier.spare);
+            self.correction.residuals = earlier.correction.residuals;
+            self.curvature.take_room(earlier.curvature);
+            self.face = earlier.face.into_room();
+        }
+        self.step.reset(&iterate.subproblem(self.norm, 1.0));
+    }
+
     /// The scaled length of the direction.
     pub fn length(&self, iterate: &Iterate<'_>) -> f64 {
         iterate
@@ -99,11 +110,11 @@ impl Direction {
     }
 
     /// Finds the step. `steer` may change the penalty after each convex solve.
-    pub fn compute<'p>(
+    pub fn compute<'p, 'r>(
         &mut self,
         iterate: &mut Iterate<'p>,
-        subproblems: &mut Subproblems<'p>,
-        mut steer: impl FnMut(&mut Self, &mut Iterate<'p>, &mut Subproblems<'p>),
+        subproblems: &mut Subproblems<'r>,
+        mut steer: impl FnMut(&mut Self, &mut Iterate<'p>, &mut Subproblems<'r>),
     ) {
         self.correction.newton_step = None;
         self.curvature
@@ -174,8 +185,8 @@ impl Direction {
         if takes_hessian && self.curvature.is_convex() {
             return;
         }
-        let is_bold =
-            !iterate.is_fit() || -self.step.model_value < NEARLY_FLAT * iterate.size.movable;
+        let is_flat = -self.step.model_value < NEARLY_FLAT * iterate.size.movable;
+        let is_bold = !iterate.is_fit() || is_flat && self.curvature.is_exact();
         let mut subproblem = iterate.subproblem(self.norm, self.limit.radius);
         subproblem.hessian = Some(hessian);
         let step = match target {

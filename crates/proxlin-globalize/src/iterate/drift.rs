@@ -39,6 +39,12 @@ fn largest(before: &[f64], after: &[f64]) -> [f64; 3] {
 }
 
 impl Drift {
+    pub(super) fn start(&mut self, jacobian: &Jacobian) {
+        self.before.clear();
+        self.compare(jacobian);
+        self.accept();
+    }
+
     /// Compares the trial point's `jacobian` with the iterate's.
     pub(super) fn compare(&mut self, jacobian: &Jacobian) {
         (self.share, self.faded) = (0.0, None);

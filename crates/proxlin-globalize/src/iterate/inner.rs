@@ -3,20 +3,20 @@
 
 use super::UNIT;
 use proxlin_core::SymmetricMatrix;
-use proxlin_core::kernels::lane_sum;
+use proxlin_core::kernels::{Scratch, lane_sum};
 
 /// The default, with no H, is no rounding.
 #[derive(Default)]
 pub(crate) struct InnerRounding {
     /// The root of each diagonal entry of H: the slopes of what is squared.
-    pub slopes: Vec<f64>,
+    pub slopes: Scratch,
     /// The size of what is squared.
     size: f64,
 }
 
 impl InnerRounding {
     pub fn new(hessian: &SymmetricMatrix, size_of_f: f64) -> Self {
-        let mut slopes = vec![0.0; hessian.shape().0];
+        let mut slopes = Scratch::zeros(hessian.shape().0);
         hessian.for_each_entry(|i, j, entry| {
             if i == j {
                 slopes[j] = entry.abs().sqrt();

@@ -3,7 +3,7 @@
 use super::UNIT;
 use super::stacking::{add_up, stack};
 use crate::{Error, Evaluations};
-use proxlin_core::kernels::{all_finite, max_abs, zeros};
+use proxlin_core::kernels::{Scratch, all_finite, max_abs};
 use proxlin_core::{
     DenseMatrix, Error as Invalid, Jacobian, Problem, Refusal, Region, Sampling, SmoothMap,
     SymmetricMatrix,
@@ -115,9 +115,9 @@ impl From<Invalid> for Undefined {
     }
 }
 
-fn row_sums(jacobian: &Jacobian) -> Vec<f64> {
-    let mut sums = vec![0.0; jacobian.rows()];
-    jacobian.apply(&vec![1.0; jacobian.columns()], &mut sums);
+fn row_sums(jacobian: &Jacobian) -> Scratch {
+    let mut sums = Scratch::zeros(jacobian.rows());
+    jacobian.apply(&Scratch::filled(jacobian.columns(), 1.0), &mut sums);
     sums
 }
 
@@ -176,8 +176,8 @@ impl<'p> Maps<'p> {
     }
 
     /// The relative error of each column of the last Jacobian.
-    pub fn column_errors(&self) -> Vec<f64> {
-        let mut errors = vec![UNIT; self.blocks[0].map.inputs()];
+    pub fn column_errors(&self) -> Scratch {
+        let mut errors = Scratch::filled(self.blocks[0].map.inputs(), UNIT);
         for block in &self.blocks {
             let measured = match self.is_sampled {
                 true => block.sampling.errors(),
@@ -220,28 +220,38 @@ impl<'p> Maps<'p> {
         std::mem::take(&mut self.is_sampled)
     }
 
-    /// The first evaluation, where a failure is the caller's error and must be explained.
+    /// The first evaluation of a run, where a failure is the caller's error and must be explained.
     pub fn at_start(
         &mut self,
         x: &[f64],
         region: Region<'_>,
-    ) -> Result<(Vec<f64>, Jacobian), Error> {
+        (values, whole): (&mut [f64], &mut Jacobian),
+    ) -> Result<(), Error> {
+        (self.evaluations, self.refusal) = (Evaluations::default(), None);
         (self.evaluations.values, self.evaluations.jacobians) = (1, 1);
-        let mut values = zeros(self.rows());
-        for block in &self.blocks {
+        self.forget_steps();
+        let is_stacked = self.blocks.len() > 1;
+        for (k, block) in self.blocks.iter().enumerate() {
             block.value(x, &mut values[block.rows.clone()])?;
-            let mut jacobian = block.map.new_jacobian();
-            block.jacobian(x, region, &mut jacobian)?;
-            block.check_shape(&jacobian)?;
-            self.jacobians.push(jacobian);
+            let jacobian = self.jacobians.get_mut(k).unwrap_or(whole);
+            block.jacobian(x, region, jacobian)?;
+            block.check_shape(jacobian)?;
         }
         self.note_sampling();
-        if self.blocks.len() == 1 {
-            return Ok((values, self.jacobians.remove(0)));
+        if is_stacked {
+            stack(&self.jacobians, whole)?;
         }
-        let mut jacobian = Jacobian::Dense(DenseMatrix::default());
-        stack(&self.jacobians, &mut jacobian)?;
-        Ok((values, jacobian))
+        Ok(())
+    }
+
+    /// Room for the Jacobian of all rows.
+    pub fn new_jacobian(&mut self) -> Jacobian {
+        if let [only] = self.blocks.as_slice() {
+            return only.map.new_jacobian();
+        }
+        let parts = self.blocks.iter().map(|block| block.map.new_jacobian());
+        self.jacobians = parts.collect();
+        Jacobian::Dense(DenseMatrix::default())
     }
 
     fn is_defined(&mut self, outcome: Result<(), Undefined>) -> bool {

@@ -15,6 +15,7 @@ use drift::Drift;
 pub(crate) use inner::InnerRounding;
 pub(crate) use maps::Maps;
 use proxlin_core::form::{Atom, Form};
+use proxlin_core::kernels::zeros;
 use proxlin_core::{Error as Invalid, Jacobian, Problem, Region};
 use proxlin_subproblem::{Norm, Subproblem, TrustBall};
 pub(crate) use reach::{column_reach, row_reach};
@@ -94,38 +95,19 @@ pub(crate) struct Iterate<'p> {
 }
 
 impl<'p> Iterate<'p> {
-    pub fn start(
-        problem: &'p Problem<'p>,
-        start: &[f64],
-        scale: Option<&[f64]>,
-    ) -> Result<Self, Error> {
+    /// Room for the points of a problem. It holds none until [`Self::start`].
+    pub fn new(problem: &'p Problem<'p>) -> Result<Self, Error> {
         let (mut maps, regularizer) = (Maps::new(problem)?, problem.regularizer_form()?);
-        Invalid::check_length("the start", problem.map().inputs(), start.len())?;
-        start.iter().try_for_each(|&x| {
-            Invalid::check_parameter("an entry of the start", x, true, "finite").map(drop)
-        })?;
-        let mut loss = Form::zero(maps.rows());
+        let (n, m) = (problem.map().inputs(), maps.rows());
+        let mut loss = Form::zero(m);
         loss.append(0..problem.map().outputs(), problem.loss_form()?)?;
-        let mut x = start.to_vec();
-        regularizer.project(&mut x)?;
-        let (lower, upper): (Vec<f64>, Vec<f64>) =
-            (0..x.len()).map(|j| regularizer.scalar(j).bounds()).unzip();
-        let (c, jacobian) =
-            maps.at_start(&x, Region::new(&lower, &upper, scale.unwrap_or_default()))?;
-        let value = loss.value(&c) + regularizer.value(&x);
-        if !value.is_finite() {
-            return Err(Error::UndefinedAtStart {
-                what: "the objective".into(),
-                cause: format!("its value is {value}"),
-            });
-        }
-        let mut drift = Drift::default();
-        drift.compare(&jacobian);
-        drift.accept();
+        let (lower, upper) = (0..n).map(|j| regularizer.scalar(j).bounds()).unzip();
         Ok(Self {
-            drift,
-            scale: scale.map_or_else(|| vec![1.0; x.len()], <[f64]>::to_vec),
-            trial: Trial::new(&x, c.len()),
+            drift: Drift::default(),
+            scale: vec![1.0; n],
+            x: vec![0.0; n],
+            c: zeros(m),
+            trial: Trial::new(n, m),
             objective: 0.0,
             size: Size::default(),
             rounding: None,
@@ -135,17 +117,50 @@ impl<'p> Iterate<'p> {
             seems_affine: true,
             stated_loss: loss.clone(),
             stated_regularizer: None,
-            jacobian_at: JacobianAt::Current,
+            jacobian: maps.new_jacobian(),
+            jacobian_at: JacobianAt::Elsewhere,
             revision: 0,
             maps,
             loss,
             regularizer,
             lower,
             upper,
-            x,
-            c,
-            jacobian,
         })
+    }
+
+    /// Moves to the start of a run, and forgets any run before it.
+    pub fn start(&mut self, start: &[f64], scale: Option<&[f64]>) -> Result<(), Error> {
+        Invalid::check_length("the start", self.x.len(), start.len())?;
+        start.iter().try_for_each(|&x| {
+            Invalid::check_parameter("an entry of the start", x, true, "finite").map(drop)
+        })?;
+        if let Some(stated) = self.stated_regularizer.take() {
+            self.regularizer = stated;
+        }
+        self.loss.clone_from(&self.stated_loss);
+        self.x.copy_from_slice(start);
+        self.regularizer.project(&mut self.x)?;
+        let region = Region::new(&self.lower, &self.upper, scale.unwrap_or_default());
+        (self.maps).at_start(&self.x, region, (&mut self.c, &mut self.jacobian))?;
+        let value = self.loss.value(&self.c) + self.regularizer.value(&self.x);
+        if !value.is_finite() {
+            return Err(Error::UndefinedAtStart {
+                what: "the objective".into(),
+                cause: format!("its value is {value}"),
+            });
+        }
+        match scale {
+            Some(scale) => self.scale.copy_from_slice(scale),
+            None => self.scale.fill(1.0),
+        }
+        self.drift.start(&self.jacobian);
+        self.trial.x.copy_from_slice(&self.x);
+        self.trial.change = f64::INFINITY;
+        self.measured_noise.clear();
+        (self.objective, self.size, self.rounding) = (0.0, Size::default(), None);
+        (self.version, self.revision, self.steps) = (0, 0, 0);
+        (self.jacobian_at, self.seems_affine) = (JacobianAt::Current, true);
+        Ok(())
     }
 
     pub fn is_large(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use proxlin_core::Jacobian;
 use proxlin_core::kernels::{
-    CHUNK, axpy, fold_chunks, for_each_chunk, lane_sum, vectorized, zeros,
+    CHUNK, Scratch, axpy, fold_chunks, for_each_chunk, lane_sum, vectorized,
 };
 
 /// Irregular signs, so that the entries of a row rarely cancel.
@@ -16,8 +16,8 @@ pub(super) fn scrambled_sign(index: usize, round: usize) -> f64 {
 }
 
 /// Σⱼ |Jᵢⱼ|·`size[j]` for each row; for an operator, a sample that is no larger.
-pub(crate) fn row_reach(jacobian: &Jacobian, size: &[f64]) -> Vec<f64> {
-    let mut reach = zeros(jacobian.rows());
+pub(crate) fn row_reach(jacobian: &Jacobian, size: &[f64]) -> Scratch {
+    let mut reach = Scratch::zeros(jacobian.rows());
     match jacobian {
         Jacobian::Dense(matrix) => for_each_chunk(&mut reach, |rows, reach| {
             vectorized(
@@ -34,7 +34,7 @@ pub(crate) fn row_reach(jacobian: &Jacobian, size: &[f64]) -> Vec<f64> {
         }),
         Jacobian::Sparse(matrix) => matrix.row_sums(&mut reach, |j, a| (a * size[j]).abs()),
         _ => {
-            let signed: Vec<f64> = size
+            let signed: Scratch = size
                 .iter()
                 .enumerate()
                 .map(|(j, size)| size * scrambled_sign(j, 0))
@@ -47,8 +47,8 @@ pub(crate) fn row_reach(jacobian: &Jacobian, size: &[f64]) -> Vec<f64> {
 }
 
 /// Σᵢ |Jᵢⱼ·yᵢ| for each column; for an operator, an even share of a sample.
-pub(crate) fn column_reach(jacobian: &Jacobian, y: &[f64], scale: &[f64]) -> Vec<f64> {
-    let mut reach = vec![0.0; scale.len()];
+pub(crate) fn column_reach(jacobian: &Jacobian, y: &[f64], scale: &[f64]) -> Scratch {
+    let mut reach = Scratch::zeros(scale.len());
     match jacobian {
         Jacobian::Dense(matrix) if y.len() <= CHUNK => reach
             .iter_mut()

@@ -2,7 +2,7 @@
 
 use super::{Iterate, row_reach};
 use proxlin_core::form::{Atom, Plq, Term};
-use proxlin_core::kernels::{clamp, for_each_chunk, lane_sum};
+use proxlin_core::kernels::{Scratch, clamp, for_each_chunk, lane_sum};
 
 /// Rounding errors of a few operations add up.
 pub(crate) const UNIT: f64 = 4.0 * f64::EPSILON;
@@ -13,7 +13,7 @@ const UNDERFLOW: f64 = 1e-290;
 #[derive(Clone)]
 pub(crate) struct Rounding {
     /// The error of each entry of c, with the sign of that entry.
-    pub errors: Vec<f64>,
+    pub errors: Scratch,
     /// The error of the objective.
     pub objective: f64,
     /// The error of the penalty.

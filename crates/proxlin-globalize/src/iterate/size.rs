@@ -4,6 +4,7 @@
 use super::{Iterate, is_signed, row_reach};
 use proxlin_core::Jacobian;
 use proxlin_core::form::{Atom, Term};
+use proxlin_core::kernels::Scratch;
 use proxlin_linalg::outlier_level;
 
 /// A quartile of this many rows is close enough.
@@ -129,7 +130,7 @@ impl Iterate<'_> {
         // Kinks hold much of a large sparse fit at zero, so its lower quartile says nothing.
         if let (Jacobian::Sparse(jacobian), true) = (&self.jacobian, self.is_large()) {
             let level = outlier_level(jacobian, &self.x, &self.c);
-            let drawn_in: Vec<f64> = self.c.iter().map(|c| c.clamp(-level, level)).collect();
+            let drawn_in: Scratch = self.c.iter().map(|c| c.clamp(-level, level)).collect();
             return terms()
                 .map(|term| term.atom.value(&term.entries.gather(&drawn_in)))
                 .sum();
@@ -149,7 +150,7 @@ impl Iterate<'_> {
     }
 
     fn movable_size(&self) -> f64 {
-        let lengths: Vec<f64> = self
+        let lengths: Scratch = self
             .scale
             .iter()
             .zip(&self.x)

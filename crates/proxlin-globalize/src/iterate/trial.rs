@@ -2,7 +2,7 @@
 
 use super::{Iterate, JacobianAt, UNIT, row_reach};
 use proxlin_core::Region;
-use proxlin_core::kernels::{all_finite, for_each_chunk, zeros};
+use proxlin_core::kernels::{Scratch, all_finite, for_each_chunk, zeros};
 use proxlin_subproblem::Step;
 
 /// The share of a variable that the errors of a solve leave, where the step should remove all of it.
@@ -21,13 +21,13 @@ pub(crate) struct Trial {
 }
 
 impl Trial {
-    pub fn new(x: &[f64], rows: usize) -> Self {
+    pub fn new(variables: usize, rows: usize) -> Self {
         Self {
-            x: x.to_vec(),
+            x: vec![0.0; variables],
             c: zeros(rows),
             change: f64::INFINITY,
             image: zeros(rows),
-            step: vec![0.0; x.len()],
+            step: vec![0.0; variables],
             kept: Default::default(),
         }
     }
@@ -128,7 +128,7 @@ impl Iterate<'_> {
     /// agrees with that to the rounding at both points. Returns whether all rows do, as they must
     /// where c is affine.
     pub fn smooth_trial(&mut self, step: &Step, t: f64) -> bool {
-        let sizes: Vec<f64> = self
+        let sizes: Scratch = self
             .x
             .iter()
             .zip(&self.trial.x)

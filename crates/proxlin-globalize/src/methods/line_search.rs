@@ -95,7 +95,7 @@ pub(super) trait LineSearch {
     fn takes_unit_step(&self, ray: &mut Ray<'_, '_>) -> bool;
 }
 
-fn ray<'a, 'p>(run: &'a mut Run<'p>, tried: f64) -> Ray<'a, 'p> {
+fn ray<'a, 'p>(run: &'a mut Run<'p, '_>, tried: f64) -> Ray<'a, 'p> {
     let longest = match (run.is_plain(), run.is_constrained()) {
         (true, _) => f64::INFINITY,
         // Past t = 1 the step overshoots the constraints that it restores.
@@ -112,7 +112,10 @@ fn ray<'a, 'p>(run: &'a mut Run<'p>, tried: f64) -> Ray<'a, 'p> {
     }
 }
 
-pub(super) fn iterate(search: &impl LineSearch, run: &mut Run<'_>) -> Result<Infallible, Status> {
+pub(super) fn iterate(
+    search: &impl LineSearch,
+    run: &mut Run<'_, '_>,
+) -> Result<Infallible, Status> {
     run.need_descent_directions();
     loop {
         run.find_direction()?;
@@ -162,7 +165,8 @@ pub(super) fn search_alone(
         )
         .into());
     }
-    let mut iterate = Iterate::start(problem, x, None)?;
+    let mut iterate = Iterate::new(problem)?;
+    iterate.start(x, None)?;
     Invalid::check_length("the direction", x.len(), direction.len())?;
     if iterate.x != x {
         return Err(Invalid::Structure(

@@ -53,7 +53,7 @@ impl Method {
         }
     }
 
-    pub(crate) fn iterate(&self, run: &mut Run<'_>) -> Result<Infallible, Status> {
+    pub(crate) fn iterate(&self, run: &mut Run<'_, '_>) -> Result<Infallible, Status> {
         match self {
             Self::TrustRegion(method) => method.iterate(run),
             Self::Backtracking(method) => line_search::iterate(method, run),

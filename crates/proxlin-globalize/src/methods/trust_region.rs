@@ -82,7 +82,7 @@ impl TrustRegion {
         Ok(self)
     }
 
-    pub(super) fn iterate(&self, run: &mut Run<'_>) -> Result<Infallible, Status> {
+    pub(super) fn iterate(&self, run: &mut Run<'_, '_>) -> Result<Infallible, Status> {
         let [beta1, _, beta3] = self.beta;
         loop {
             run.find_direction()?;

@@ -3,7 +3,7 @@
 use super::Penalty;
 use crate::iterate::{Iterate, is_signed, row_reach};
 use crate::scaling::natural_lengths;
-use proxlin_core::kernels::clamp;
+use proxlin_core::kernels::{Scratch, clamp};
 use proxlin_subproblem::Step;
 
 /// A step lands on a constraint to this many times the rounding of its value.
@@ -82,7 +82,7 @@ impl Penalty {
 
     /// How far each variable can move before it meets a bound or a constraint, or changes the
     /// residuals by their own size. Unlike its scale, that owes nothing to the start or the origin.
-    fn room(&self, iterate: &Iterate<'_>) -> Vec<f64> {
+    fn room(&self, iterate: &Iterate<'_>) -> Scratch {
         let mut distances = self.distances(&iterate.c);
         for term in iterate
             .stated_loss

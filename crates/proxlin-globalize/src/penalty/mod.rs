@@ -7,7 +7,7 @@ mod weights;
 use crate::iterate::Iterate;
 use feasibility::Feasibility;
 use proxlin_core::form::{Atom, Form, Plq};
-use proxlin_core::kernels::{clamp, for_each_chunk, lane_sum, zeros};
+use proxlin_core::kernels::{Scratch, clamp, for_each_chunk, lane_sum};
 use proxlin_core::{Error, Problem};
 use std::ops::Range;
 
@@ -196,8 +196,8 @@ impl Penalty {
     }
 
     /// How far each row of c is from where it should be: zero, or the constraint's nearest bound.
-    pub fn distances(&self, c: &[f64]) -> Vec<f64> {
-        let mut distances = zeros(c.len());
+    pub fn distances(&self, c: &[f64]) -> Scratch {
+        let mut distances = Scratch::zeros(c.len());
         for_each_chunk(&mut distances, |rows, out| {
             out.iter_mut()
                 .zip(&c[rows])

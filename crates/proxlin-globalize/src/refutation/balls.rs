@@ -7,6 +7,7 @@ use super::{CLEAR, Finding, Refutation};
 use crate::iterate::{OUT_OF_RANGE, UNIT, row_reach};
 use crate::termination::Certificate;
 use proxlin_core::SymmetricMatrix;
+use proxlin_core::kernels::Scratch;
 use proxlin_subproblem::{Accuracy, Norm, Step};
 
 /// The factor between one ball and the next.
@@ -27,12 +28,13 @@ const STRIDE: f64 = 10.0;
 /// A gain within this share of the prediction is no accident.
 const AGREEMENT: f64 = 0.5;
 
-impl Refutation<'_, '_> {
+impl Refutation<'_, '_, '_> {
     /// Searches the model with this H, starting from the `known` certificate and the `last` step.
+    /// The other `step` is room to work in.
     pub(super) fn search_balls(
         &mut self,
         known: &Certificate,
-        last: &Step,
+        (last, step): (&Step, &mut Step),
         hessian: Option<&SymmetricMatrix>,
     ) -> Finding {
         let size = self.levels.size;
@@ -43,27 +45,28 @@ impl Refutation<'_, '_> {
         let settled = self.penalty.settled(self.iterate, self.is_feasible);
         // A variable that is too small to act gets the room that it needs from the first ball on.
         let acting = acting_lengths(self.iterate, self.penalty, size, hessian);
-        let mut lengths: Vec<f64> = acting
+        let mut lengths: Scratch = acting
             .iter()
             .zip(&self.iterate.scale)
             .map(|(acting, scale)| acting.max(*scale))
             .collect();
-        let (mut certificate, mut step) = (known.clone(), last.clone());
+        let mut certificate = known.clone();
+        step.clone_from(last);
         for _ in 0..BALLS {
             if certificate.within(self.iterate, |j| lengths[j]) > enough {
                 let mut model = self.subproblems.model(self.iterate, 1.0, hessian);
                 (model.ball.scale, model.residuals) =
                     (&lengths, settled.as_deref().unwrap_or(&self.iterate.c));
                 self.subproblems
-                    .solve(model, Accuracy::new(FRACTION, enough / CLEAR), &mut step);
+                    .solve(model, Accuracy::new(FRACTION, enough / CLEAR), step);
                 let is_inside = model.ball.length(&step.direction) < INSIDE;
                 certificate =
-                    Certificate::new(self.iterate, self.penalty, settled.as_deref(), &mut step);
+                    Certificate::new(self.iterate, self.penalty, settled.as_deref(), step);
                 let open =
                     |certificate: &Certificate| certificate.within(self.iterate, |j| acting[j]);
                 if -step.model_value > enough + certificate.rounding_along(&step.direction) {
                     if let Some(finding) =
-                        self.probe(&certificate, settled.as_deref(), enough, &mut step)
+                        self.probe(&certificate, settled.as_deref(), enough, step)
                     {
                         return finding;
                     }
@@ -160,7 +163,7 @@ impl Refutation<'_, '_> {
         (step.delta, step.model_value) = (best_t * step.delta, best_t * step.model_value);
         self.iterate.try_step(step, 1.0);
         self.iterate.trial.change = -best_gain;
-        Some(Finding::Better(std::mem::take(step)))
+        Some(Finding::Better(step.clone()))
     }
 
     /// The fall of f on the way to x + t·d, and whether c is affine there.
@@ -170,7 +173,7 @@ impl Refutation<'_, '_> {
             return (f64::NEG_INFINITY, false);
         }
         let is_affine = iterate.smooth_trial(step, t);
-        let moved: Vec<f64> = step.direction.iter().map(|d| t * d).collect();
+        let moved: Scratch = step.direction.iter().map(|d| t * d).collect();
         let loss = iterate
             .loss
             .change(settled.unwrap_or(&iterate.c), &iterate.trial.image);

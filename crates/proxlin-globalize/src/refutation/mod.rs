@@ -30,9 +30,9 @@ pub(crate) enum Finding {
     Unsolved,
 }
 
-pub(crate) struct Refutation<'a, 'p> {
+pub(crate) struct Refutation<'a, 'p, 'r> {
     pub iterate: &'a mut Iterate<'p>,
-    pub subproblems: &'a mut Subproblems<'p>,
+    pub subproblems: &'a mut Subproblems<'r>,
     pub penalty: &'a Penalty,
     pub levels: Levels,
     pub is_feasible: bool,
@@ -44,7 +44,7 @@ fn exact_hessian(direction: &Direction) -> Option<&SymmetricMatrix> {
     curvature.matrix().filter(|_| curvature.is_exact())
 }
 
-impl Refutation<'_, '_> {
+impl Refutation<'_, '_, '_> {
     /// Unless the run `may_jump`, only the balls are searched.
     pub fn attempt(
         mut self,
@@ -78,7 +78,7 @@ impl Refutation<'_, '_> {
         direction: &mut Direction,
         may_jump: bool,
     ) -> Finding {
-        let finding = self.search_balls(certificate, &direction.step, None);
+        let finding = self.search_balls(certificate, (&direction.step, &mut direction.spare), None);
         if matches!(finding, Finding::Better(_)) {
             return finding;
         }
@@ -87,9 +87,11 @@ impl Refutation<'_, '_> {
         }
         match (&finding, direction.curvature.convex_part()) {
             // H keeps the step from the directions in which the model with no H has just failed.
-            (Finding::Misled, Some(hessian)) => {
-                self.search_balls(certificate, &direction.step, Some(hessian))
-            }
+            (Finding::Misled, Some(hessian)) => self.search_balls(
+                certificate,
+                (&direction.step, &mut direction.spare),
+                Some(hessian),
+            ),
             _ => finding,
         }
     }

@@ -8,7 +8,7 @@ use crate::direction::Direction;
 use crate::iterate::{Iterate, UNIT, row_reach};
 use crate::termination::Certificate;
 use proxlin_core::form::{Atom, Form, Plq};
-use proxlin_core::kernels::axpy;
+use proxlin_core::kernels::{Scratch, axpy};
 use proxlin_core::{DenseMatrix, Jacobian, SymmetricMatrix};
 use proxlin_subproblem::{Accuracy, Norm, Step};
 
@@ -26,14 +26,14 @@ const FLAT: f64 = 1e3;
 /// In a large problem some rows cancel by chance, so this share of them must.
 const MANY_ROWS: f64 = 0.1;
 
-/// For each row of `matrix`·x, whether its terms cancel. They must if x is far out along a direction
-/// that changes nothing.
-fn cancelling(matrix: &Jacobian, x: &[f64]) -> Vec<bool> {
-    let mut sums = vec![0.0; matrix.rows()];
-    matrix.apply(x, &mut sums);
-    let rows = row_reach(matrix, x).into_iter().zip(sums);
-    rows.map(|(reach, sum)| sum.abs() < FAR_NEARER * reach)
-        .collect()
+/// For each row of J·x, the share of its terms that is left in their sum. They must cancel if x is
+/// far out along a direction that changes nothing.
+fn uncancelled(iterate: &Iterate<'_>) -> Scratch {
+    let mut shares = Scratch::zeros(iterate.c.len());
+    iterate.jacobian.apply(&iterate.x, &mut shares);
+    let reach = row_reach(&iterate.jacobian, &iterate.x);
+    (shares.iter_mut().zip(&reach)).for_each(|(share, reach)| *share = share.abs() / reach);
+    shares
 }
 
 /// The rows of J, and below them those of H.
@@ -47,8 +47,8 @@ fn stacked(jacobian: &Jacobian, hessian: &SymmetricMatrix) -> Jacobian {
 
 /// The rows of the model, as affine functions about the origin.
 struct Centred {
-    centre: Vec<f64>,
-    values: Vec<f64>,
+    centre: Scratch,
+    values: Scratch,
     /// Their slopes, unless those are just J.
     slopes: Option<Jacobian>,
 }
@@ -59,11 +59,11 @@ impl Centred {
         hessian: Option<&SymmetricMatrix>,
         is_affine: bool,
     ) -> Option<Self> {
-        let mut centre = vec![0.0; iterate.x.len()];
+        let mut centre = Scratch::zeros(iterate.x.len());
         iterate.regularizer.project(&mut centre).ok()?;
         let slopes = hessian.map(|hessian| stacked(&iterate.jacobian, hessian));
         let rows = slopes.as_ref().unwrap_or(&iterate.jacobian);
-        let mut values = vec![0.0; rows.rows()];
+        let mut values = Scratch::zeros(rows.rows());
         if is_affine {
             iterate.maps.value(&centre, &mut values).then_some(())?;
         } else {
@@ -78,10 +78,6 @@ impl Centred {
             slopes,
         })
     }
-
-    fn slopes<'a>(&'a self, iterate: &'a Iterate<'_>) -> &'a Jacobian {
-        self.slopes.as_ref().unwrap_or(&iterate.jacobian)
-    }
 }
 
 /// The price at which a miss by this `error` costs one `pull`.
@@ -91,7 +87,7 @@ fn price(pull: f64, error: f64) -> f64 {
         .unwrap_or(0.0)
 }
 
-impl Refutation<'_, '_> {
+impl Refutation<'_, '_, '_> {
     /// The step to a point that is as good and far more precise, if there is one.
     pub(super) fn recentre(
         &mut self,
@@ -107,20 +103,26 @@ impl Refutation<'_, '_> {
         if self.penalty.is_empty() && is_harmless || !is_affine && iterate.is_large() {
             return None;
         }
-        let centred = Centred::new(iterate, hessian, is_affine)?;
-        let cancels = cancelling(centred.slopes(iterate), &iterate.x);
-        let share = cancels.iter().filter(|&&row| row).count() as f64 / cancels.len() as f64;
-        if (!is_affine || iterate.is_large()) && share < MANY_ROWS {
+        let shares = uncancelled(iterate);
+        let cancelling = shares.iter().filter(|&&share| share < FAR_NEARER).count();
+        let inner_terms = self.inner.error(&iterate.x) / UNIT;
+        let cancels = cancelling as f64 >= MANY_ROWS * shares.len() as f64
+            || hessian.is_some_and(|hessian| {
+                hessian.quadratic_form(&iterate.x).abs().sqrt() < FAR_NEARER * inner_terms
+            });
+        if (!is_affine || iterate.is_large()) && !cancels {
             return None;
         }
+        let centred = Centred::new(iterate, hessian, is_affine)?;
         let pull = PULL * noise.max(UNIT * self.levels.size).max(LEAST_PULL);
         let (target, loss) = self.nearest(&centred, pull)?;
 
         let iterate = &mut *self.iterate;
-        let [now, near] = [&iterate.x, &target].map(|x| row_reach(&iterate.jacobian, x));
+        let [now, near] = [&iterate.x[..], &target].map(|x| row_reach(&iterate.jacobian, x));
         // Any variable that comes to zero takes the rounding out of a row that has no other.
         let gains = |i: usize| {
-            near[i] < FAR_NEARER * now[i] && (near[i] > 0.0 || cancels[i] && !is_harmless)
+            near[i] < FAR_NEARER * now[i]
+                && (near[i] > 0.0 || shares[i] < FAR_NEARER && !is_harmless)
         };
         // The model lets a residual drift by the rounding of f, which is no gain unless it is exact.
         let first = if is_affine {
@@ -145,10 +147,10 @@ impl Refutation<'_, '_> {
 
     /// The least point of the model plus a `pull` on each variable, and the h of that model. A
     /// constraint or a row of H may be missed by its rounding, at a price that outweighs all pulls.
-    fn nearest(&mut self, centred: &Centred, pull: f64) -> Option<(Vec<f64>, Form)> {
+    fn nearest(&mut self, centred: &Centred, pull: f64) -> Option<(Scratch, Form)> {
         let iterate = &*self.iterate;
         let sizes = iterate.x.iter().zip(&iterate.scale);
-        let sizes: Vec<f64> = sizes
+        let sizes: Scratch = sizes
             .map(|(x, scale)| if *x == 0.0 { UNIT * scale } else { x.abs() })
             .collect();
         let far = row_reach(&iterate.jacobian, &sizes);
@@ -168,7 +170,7 @@ impl Refutation<'_, '_> {
         regularizer
             .push(0..sizes.len(), Atom::Each(pulls.collect()))
             .ok()?;
-        let lengths: Vec<f64> = sizes
+        let lengths: Scratch = sizes
             .iter()
             .zip(&iterate.scale)
             .map(|(size, scale)| (2.0 * size).max(*scale))

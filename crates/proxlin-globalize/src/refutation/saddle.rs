@@ -8,7 +8,7 @@ const RADII: [f64; 4] = [1.0, 0.1, 0.01, 0.001];
 /// Below this ratio a step off a saddle gets corrections.
 const POOR_RATIO: f64 = 0.1;
 
-impl Refutation<'_, '_> {
+impl Refutation<'_, '_, '_> {
     /// The step to a trial point that is clearly better, if there is one.
     pub(super) fn leave_saddle(&mut self, direction: &mut Direction) -> Option<Step> {
         let (iterate, gain) = (&mut *self.iterate, CLEAR * self.levels.threshold);

@@ -4,11 +4,11 @@ use crate::iterate::{Iterate, OUT_OF_RANGE, column_reach};
 use crate::penalty::Penalty;
 use proxlin_core::SymmetricMatrix;
 use proxlin_core::form::Atom;
-use proxlin_core::kernels::max_abs;
+use proxlin_core::kernels::{Scratch, max_abs};
 
 /// The steepest slope that each row's loss has before it changes by `size`.
-fn steepest_slopes(iterate: &Iterate<'_>, size: f64) -> Vec<f64> {
-    let mut slopes = vec![0.0; iterate.c.len()];
+fn steepest_slopes(iterate: &Iterate<'_>, size: f64) -> Scratch {
+    let mut slopes = Scratch::zeros(iterate.c.len());
     for term in iterate.loss.terms() {
         let of_term = match term.atom {
             Atom::Linear(weight) | Atom::Norm2(weight) | Atom::Max { weight, .. } => weight.abs(),
@@ -33,11 +33,14 @@ pub(super) fn acting_lengths(
     penalty: &Penalty,
     size: f64,
     hessian: Option<&SymmetricMatrix>,
-) -> Vec<f64> {
-    let (mut slopes, mut lengths) = (steepest_slopes(iterate, size), vec![0.0; iterate.x.len()]);
+) -> Scratch {
+    let (mut slopes, mut lengths) = (
+        steepest_slopes(iterate, size),
+        Scratch::zeros(iterate.x.len()),
+    );
     for _ in 0..=usize::from(!penalty.is_empty()) {
         let pulls = column_reach(&iterate.jacobian, &slopes, &iterate.scale);
-        for (length, pull) in lengths.iter_mut().zip(pulls) {
+        for (length, pull) in lengths.iter_mut().zip(&pulls) {
             if (size / pull).is_normal() {
                 *length = (size / pull).min(OUT_OF_RANGE);
             }

@@ -1,12 +1,12 @@
 //! Carrying out what [`decide`] says, up to the result.
 
-use super::Run;
+use super::{Parts, Run};
 use crate::refutation::{Finding, Refutation};
 use crate::report::Snapshot;
 use crate::termination::{Action, Challenge, Evidence, decide};
 use crate::{Evaluations, Solution, Stall, Status};
 
-impl Run<'_> {
+impl<'p> Run<'p, '_> {
     /// Acts on the evidence. Returns false if that has changed the problem or the point.
     pub(super) fn is_worth_trying(&mut self) -> Result<bool, Status> {
         let Self {
@@ -162,7 +162,8 @@ impl Run<'_> {
         }
     }
 
-    pub fn finish(mut self, status: Status) -> Solution {
+    /// The result is built in the memory of an `earlier` one.
+    pub fn finish(mut self, status: Status, earlier: Option<Solution>) -> (Solution, Parts<'p>) {
         let mut is_feasible = false;
         if status != Status::Converged && self.iterate.restore_jacobian() {
             is_feasible = self.penalty.is_feasible(&mut self.iterate);
@@ -180,7 +181,8 @@ impl Run<'_> {
             ..self.iterate.maps.evaluations
         };
         let backend = self.subproblems.backend_name();
-        self.report
-            .into_solution(status, point, (self.iterate.steps, evaluations), backend)
+        let counts = (self.iterate.steps, evaluations);
+        let solution = (self.report).into_solution(status, point, counts, backend, earlier);
+        (solution, Parts(self.iterate, self.direction))
     }
 }

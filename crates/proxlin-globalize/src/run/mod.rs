@@ -18,29 +18,37 @@ use proxlin_subproblem::{Backend, Step};
 /// Rejections at one point, after which a step onto a plateau is taken.
 const WARY_REJECTIONS: usize = 3;
 
-pub(crate) struct Run<'p> {
-    settings: &'p Settings,
+/// The parts of a run that hold its memory, which the next run on the problem can have.
+pub(crate) struct Parts<'p>(Iterate<'p>, Direction);
+
+pub(crate) struct Run<'p, 'r> {
+    settings: &'r Settings,
     iterate: Iterate<'p>,
     scaling: Scaling,
-    subproblems: Subproblems<'p>,
+    subproblems: Subproblems<'r>,
     direction: Direction,
     penalty: Penalty,
-    termination: Termination<'p>,
+    termination: Termination<'r>,
     recovery: Recovery,
-    report: Report<'p>,
+    report: Report<'r>,
 }
 
-impl<'p> Run<'p> {
-    pub fn start<'b: 'p, 'o: 'p>(
+impl<'p, 'r> Run<'p, 'r> {
+    pub fn start<'b: 'r, 'o: 'r>(
         problem: &'p Problem<'p>,
         start: &[f64],
-        settings: &'p Settings,
-        backend: &'p mut (dyn Backend + 'b),
+        settings: &'r Settings,
+        backend: &'r mut (dyn Backend + 'b),
         observer: Observer<'o>,
+        earlier: Option<Parts<'p>>,
     ) -> Result<Self, Error> {
         let clock = Clock::start(settings.time_limit);
         settings.check(problem.map().inputs())?;
-        let mut iterate = Iterate::start(problem, start, settings.scale.as_deref())?;
+        let (mut iterate, earlier) = match earlier {
+            Some(Parts(iterate, direction)) => (iterate, Some(direction)),
+            None => (Iterate::new(problem)?, None),
+        };
+        iterate.start(start, settings.scale.as_deref())?;
         let mut penalty = Penalty::new(problem, &iterate, settings.feasibility_tolerance)?;
         let scaling = Scaling::start(&mut iterate, settings.scale.is_none(), |iterate| {
             penalty.distances(&iterate.c)
@@ -51,6 +59,7 @@ impl<'p> Run<'p> {
         }
         let subproblems = Subproblems::new(backend, &iterate, settings, clock.deadline)?;
         let mut direction = Direction::new(&mut iterate, &subproblems, settings)?;
+        direction.start(&iterate, earlier);
         direction.limit.radius =
             (direction.limit.radius * scaling.first_reach(&iterate)).min(f64::MAX);
         Ok(Self {

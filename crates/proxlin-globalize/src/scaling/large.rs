@@ -3,7 +3,7 @@
 
 use super::{LIMITS, WHOLE_UNIT};
 use crate::iterate::Iterate;
-use proxlin_core::kernels::{max_abs, norm2};
+use proxlin_core::kernels::{Scratch, max_abs, norm2};
 use proxlin_core::{Jacobian, SparseMatrix};
 use proxlin_linalg::outlier_level;
 
@@ -54,7 +54,7 @@ impl LargeScaling {
     /// c is from where it should be.
     pub fn start(
         iterate: &mut Iterate<'_>,
-        distances: impl Fn(&Iterate<'_>) -> Vec<f64>,
+        distances: impl Fn(&Iterate<'_>) -> Scratch,
     ) -> Option<Self> {
         let (Jacobian::Sparse(jacobian), true) = (&iterate.jacobian, iterate.is_large_and_sparse())
         else {
@@ -78,8 +78,9 @@ impl LargeScaling {
             };
             let lengths = column_lengths(jacobian, weight);
             let effects = lengths.iter().zip(&iterate.x).map(|(length, x)| length * x);
+            let distances = distances(iterate);
             let misses = (0..)
-                .zip(distances(iterate))
+                .zip(&distances)
                 .map(|(i, distance)| weight(i) * distance);
             let effect = typical(&effects.chain(misses).collect::<Vec<_>>()).unwrap_or(1.0);
             let floor = |(j, length): (usize, f64)| {

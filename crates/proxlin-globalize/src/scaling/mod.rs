@@ -9,7 +9,7 @@ mod large;
 use crate::iterate::{Iterate, lower_quartile, row_reach};
 use large::LargeScaling;
 use proxlin_core::Jacobian;
-use proxlin_core::kernels::{axpy, norm2};
+use proxlin_core::kernels::{Scratch, axpy, norm2};
 use std::ops::Range;
 
 /// The share of its scale that a variable keeps over one step, whatever its size.
@@ -39,7 +39,7 @@ pub(crate) struct Scaling {
     unknown: Vec<usize>,
     probes: usize,
     /// The first known unit of each variable.
-    first: Vec<f64>,
+    first: Scratch,
     large: Option<LargeScaling>,
 }
 
@@ -52,21 +52,19 @@ pub(crate) struct Rescaling {
 }
 
 /// The groups of rows that share a unit: each term of the loss, and each constraint.
-fn row_groups(iterate: &Iterate<'_>) -> Vec<Range<usize>> {
+fn row_groups(iterate: &Iterate<'_>) -> impl Iterator<Item = Range<usize>> {
     let residuals = iterate.maps.residual_rows();
     let terms = iterate
         .loss
         .terms()
         .iter()
         .filter_map(|term| term.entries.as_range())
-        .filter(|rows| rows.start < residuals);
-    terms
-        .chain((residuals..iterate.c.len()).map(|row| row..row + 1))
-        .collect()
+        .filter(move |rows| rows.start < residuals);
+    terms.chain((residuals..iterate.c.len()).map(|row| row..row + 1))
 }
 
 /// Caps the distances of rows under a loss of bounded slope, to which an outlier's size is nothing.
-fn without_outliers(iterate: &Iterate<'_>, mut distances: Vec<f64>) -> Vec<f64> {
+fn without_outliers(iterate: &Iterate<'_>, mut distances: Scratch) -> Scratch {
     for term in iterate.stated_loss.terms() {
         let piece = term.atom.piece(0);
         if piece.is_some_and(|piece| (piece.right_slope - piece.left_slope).is_finite()) {
@@ -84,10 +82,10 @@ fn without_outliers(iterate: &Iterate<'_>, mut distances: Vec<f64>) -> Vec<f64> 
 
 /// How far each variable must move to change some group of rows by that group's size, where
 /// `sizes` has the size of each row; +∞ if it changes none.
-pub(crate) fn natural_lengths(iterate: &Iterate<'_>, sizes: &[f64]) -> Vec<f64> {
+pub(crate) fn natural_lengths(iterate: &Iterate<'_>, sizes: &[f64]) -> Scratch {
     let n = iterate.x.len();
-    let mut lengths = vec![f64::INFINITY; n];
-    let mut squares = vec![0.0; n];
+    let mut lengths = Scratch::filled(n, f64::INFINITY);
+    let mut squares = Scratch::zeros(n);
     for rows in row_groups(iterate) {
         let size = norm2(&sizes[rows.clone()]);
         let mut offer = |j: usize, effect: f64| {
@@ -116,24 +114,25 @@ pub(crate) fn natural_lengths(iterate: &Iterate<'_>, sizes: &[f64]) -> Vec<f64> 
 /// How far c misses its linearization when the `variables` move by their scale towards one `side`,
 /// as a multiple of its `sizes`.
 fn bend(iterate: &mut Iterate<'_>, variables: &[usize], side: f64, sizes: &[f64]) -> f64 {
-    let (mut point, mut direction) = (iterate.x.clone(), vec![0.0; iterate.x.len()]);
+    let (mut point, mut direction) = (Scratch::of(&iterate.x), Scratch::zeros(iterate.x.len()));
     for &j in variables {
         point[j] = (point[j] + side * iterate.scale[j]).clamp(iterate.lower[j], iterate.upper[j]);
         direction[j] = point[j] - iterate.x[j];
     }
-    if point == iterate.x || !iterate.regularizer.value(&point).is_finite() {
+    if *point == iterate.x || !iterate.regularizer.value(&point).is_finite() {
         return 0.0;
     }
-    let (mut miss, mut image) = (vec![0.0; iterate.c.len()], vec![0.0; iterate.c.len()]);
+    let (mut miss, mut image) = (
+        Scratch::zeros(iterate.c.len()),
+        Scratch::zeros(iterate.c.len()),
+    );
     if !iterate.maps.value(&point, &mut miss) {
         return GREATEST_CUT * GREATEST_CUT;
     }
     iterate.jacobian.apply(&direction, &mut image);
     axpy(-1.0, &iterate.c, &mut miss);
     axpy(-1.0, &image, &mut miss);
-    let ratios = row_groups(iterate)
-        .into_iter()
-        .map(|rows| norm2(&miss[rows.clone()]) / norm2(&sizes[rows]));
+    let ratios = row_groups(iterate).map(|rows| norm2(&miss[rows.clone()]) / norm2(&sizes[rows]));
     ratios.filter(|ratio| ratio.is_finite()).fold(0.0, f64::max)
 }
 
@@ -162,8 +161,13 @@ fn limit_to_linear(iterate: &mut Iterate<'_>, variables: &[usize], sizes: &[f64]
 /// An operator's columns cannot be read, so all variables share one unit.
 fn common_unit(iterate: &Iterate<'_>, sizes: &[f64]) -> f64 {
     let own = norm2(&iterate.x) / (iterate.x.len() as f64).sqrt();
-    let natural =
-        || norm2(sizes) / norm2(&row_reach(&iterate.jacobian, &vec![1.0; iterate.x.len()]));
+    let natural = || {
+        norm2(sizes)
+            / norm2(&row_reach(
+                &iterate.jacobian,
+                &Scratch::filled(iterate.x.len(), 1.0),
+            ))
+    };
     [own]
         .into_iter()
         .chain(std::iter::once_with(natural))
@@ -176,13 +180,13 @@ impl Scaling {
     pub fn start(
         iterate: &mut Iterate<'_>,
         automatic: bool,
-        distances: impl Fn(&Iterate<'_>) -> Vec<f64>,
+        distances: impl Fn(&Iterate<'_>) -> Scratch,
     ) -> Self {
         let mut scaling = Self {
             automatic,
             unknown: Vec::new(),
             probes: MOST_PROBES,
-            first: Vec::new(),
+            first: Scratch::default(),
             large: automatic
                 .then(|| LargeScaling::start(iterate, &distances))
                 .flatten(),
@@ -209,7 +213,7 @@ impl Scaling {
                 .filter(|(_, x)| **x != 0.0)
                 .for_each(|(scale, x)| *scale = x.abs().clamp(LIMITS.0, LIMITS.1));
         }
-        scaling.first.clone_from(&iterate.scale);
+        scaling.first = Scratch::of(&iterate.scale);
         scaling.find_unknown(iterate, distances);
         scaling
     }
@@ -229,7 +233,7 @@ impl Scaling {
     pub fn start_afresh(
         &mut self,
         iterate: &mut Iterate<'_>,
-        distances: impl Fn(&Iterate<'_>) -> Vec<f64>,
+        distances: impl Fn(&Iterate<'_>) -> Scratch,
     ) {
         if self.automatic {
             *self = Self::start(iterate, true, distances);
@@ -239,7 +243,7 @@ impl Scaling {
     fn find_unknown(
         &mut self,
         iterate: &mut Iterate<'_>,
-        distances: impl Fn(&Iterate<'_>) -> Vec<f64>,
+        distances: impl Fn(&Iterate<'_>) -> Scratch,
     ) {
         if self.unknown.is_empty() {
             return;
@@ -278,7 +282,7 @@ impl Scaling {
     pub fn update(
         &mut self,
         iterate: &mut Iterate<'_>,
-        distances: impl Fn(&Iterate<'_>) -> Vec<f64>,
+        distances: impl Fn(&Iterate<'_>) -> Scratch,
     ) -> Rescaling {
         if !self.automatic || self.large.is_some() {
             let unit = self

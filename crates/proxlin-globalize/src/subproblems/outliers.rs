@@ -2,7 +2,7 @@
 //! out of reach it gives the same subproblem, in numbers that any backend can handle.
 
 use crate::iterate::{holds_for_a_quarter, lower_quartile, row_reach};
-use proxlin_core::kernels::{clamp, max_abs};
+use proxlin_core::kernels::{Scratch, clamp, max_abs};
 use proxlin_subproblem::Subproblem;
 
 /// Only rows this many times most others are worth the pass over J.
@@ -11,7 +11,7 @@ const GROSS: f64 = 1e6;
 const MARGIN: f64 = 2.0;
 
 pub(super) struct Tamed {
-    pub residuals: Vec<f64>,
+    pub residuals: Scratch,
     /// Each row that was moved, with its multiplier.
     pub slopes: Vec<(usize, f64)>,
 }
@@ -27,7 +27,7 @@ impl Tamed {
         let upper_quartile = -lower_quartile(c.len(), |i| Some(-c[i].abs()));
         let reach = row_reach(subproblem.jacobian, subproblem.ball.scale);
         let mut tamed = Self {
-            residuals: c.to_vec(),
+            residuals: Scratch::of(c),
             slopes: Vec::new(),
         };
         for term in subproblem.loss.terms() {

@@ -6,19 +6,18 @@
 use crate::iterate::{Iterate, UNIT, column_reach};
 use crate::penalty::Penalty;
 use proxlin_core::SymmetricMatrix;
-use proxlin_core::kernels::{all_finite, lane_sum};
+use proxlin_core::kernels::{Scratch, all_finite, lane_sum};
 use proxlin_subproblem::{Norm, Step};
-use std::borrow::Cow;
 
 /// Δf(x; d) ≥ `slopes`·d − `gap`, plus the separable change of g.
 #[derive(Clone)]
 pub(crate) struct Certificate {
     gap: f64,
-    slopes: Vec<f64>,
+    slopes: Scratch,
     /// For each variable, the sum of the absolute values of the objective's terms in its slope.
-    pulls: Vec<f64>,
+    pulls: Scratch,
     /// How much of each slope may be rounding.
-    errors: Vec<f64>,
+    errors: Scratch,
     /// How much of the objective the constraints' rounding hides.
     pub constraint_noise: f64,
 }
@@ -34,10 +33,10 @@ impl Certificate {
         let mut model = iterate.subproblem(Norm::Infinity, 1.0);
         model.residuals = settled.unwrap_or(&iterate.c);
         let (gap, slopes) = model.minorant(step);
-        let slopes = slopes.to_vec();
+        let slopes = Scratch::of(slopes);
         let reach = |y: &[f64]| column_reach(&iterate.jacobian, y, &iterate.scale);
         let (pulls, holds) = if penalty.is_empty() {
-            (reach(&step.multipliers), Vec::new())
+            (reach(&step.multipliers), Scratch::default())
         } else {
             let (mut own, mut constraints) = (step.multipliers.clone(), step.multipliers.clone());
             own[penalty.rows.clone()].fill(0.0);
@@ -116,9 +115,8 @@ impl Certificate {
         size: f64,
         hessian: Option<&SymmetricMatrix>,
     ) -> f64 {
-        let mut errors = Cow::Borrowed(&self.errors[..]);
+        let mut errors = self.errors.clone();
         if let Some(hessian) = hessian {
-            let errors = errors.to_mut();
             hessian.for_each_entry(|i, j, entry| errors[i] += UNIT * (entry * iterate.x[j]).abs());
         }
         self.fall(

@@ -1,6 +1,7 @@
 //! Telling a run that only creeps from one that is slow but on its way.
 
 use crate::iterate::{Iterate, row_reach};
+use proxlin_core::kernels::Scratch;
 
 /// Progress is judged over this many steps.
 const STRETCH: usize = 20;
@@ -29,7 +30,7 @@ pub(crate) struct Creep {
     /// The same, but kept over a fresh start.
     has_crept: bool,
     /// The point at which this stretch began, and the gain since.
-    from: Vec<f64>,
+    from: Scratch,
     gain: f64,
     last_gain: f64,
 }
@@ -49,7 +50,7 @@ impl Creep {
                 .then_some(Creeping::Wandering)
         };
         (self.last_gain, self.has_crept) = (gain, self.verdict.is_some());
-        self.from.clone_from(&iterate.x);
+        self.from = Scratch::of(&iterate.x);
     }
 
     /// What the last stretch gained, while the run is held to be creeping.
@@ -91,7 +92,7 @@ impl Creep {
             .map(|(x, from)| (STRETCHES * (x - from).abs()).min(x.abs()));
         let changes = row_reach(
             &iterate.jacobian,
-            &moves.map(|length| NEGLIGIBLE * length).collect::<Vec<_>>(),
+            &moves.map(|length| NEGLIGIBLE * length).collect::<Scratch>(),
         );
         iterate.size.whole < iterate.stated_loss.value(&changes)
     }

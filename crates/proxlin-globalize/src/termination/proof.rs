@@ -124,7 +124,8 @@ impl<'p> Proof<'p> {
             |step: &mut Step| Certificate::new(iterate, penalty, settled.as_deref(), step);
         let mut measure = iterate.subproblem(Norm::Infinity, 1.0);
         if is_feasible && iterate.is_least() {
-            self.best = Some(certify(&mut Step::zero(&measure)));
+            direction.spare.reset(&measure);
+            self.best = Some(certify(&mut direction.spare));
             return true;
         }
         let violation = if is_feasible {
@@ -151,17 +152,18 @@ impl<'p> Proof<'p> {
         let subproblems = subproblems.filter(|_| best.0 > 0.0 && !self.is_measured);
         let is_measured = self.is_measured || subproblems.is_some();
         if let Some(subproblems) = subproblems {
-            let (mut step, levels) = (
-                direction.step.clone(),
+            let (step, levels) = (
+                &mut direction.spare,
                 self.levels_with(Some(&best.1), iterate, violation),
             );
+            step.clone_from(&direction.step);
             measure.residuals = settled.as_deref().unwrap_or(&iterate.c);
             subproblems.solve_in_box(
                 measure,
                 Accuracy::new(1.0, MEASURE_GAP * levels.threshold),
-                &mut step,
+                step,
             );
-            best = better(best, rate(certify(&mut step)));
+            best = better(best, rate(certify(step)));
         }
         (self.best, self.is_measured) = (Some(best.1), is_measured);
         best.0 <= 0.0

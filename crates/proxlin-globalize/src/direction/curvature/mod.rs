@@ -90,6 +90,10 @@ impl CurvatureModel {
         })
     }
 
+    pub fn take_room(&mut self, earlier: Self) {
+        (self.matrix, self.convexifier) = (earlier.matrix, earlier.convexifier);
+    }
+
     pub fn is_exact(&self) -> bool {
         self.choice != Curvature::Zero && self.secant.is_none()
     }

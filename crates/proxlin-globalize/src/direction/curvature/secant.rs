@@ -4,8 +4,8 @@
 //! condition B·s = (J₊ − J)ᵀy. The symmetric rank-one update may be indefinite, as the truth is.
 
 use crate::iterate::Iterate;
-use proxlin_core::kernels::{all_finite, axpy, dot};
-use proxlin_core::{DenseMatrix, LinearOperator, SparseMatrix, SymmetricMatrix};
+use proxlin_core::kernels::{Scratch, all_finite, axpy, dot};
+use proxlin_core::{DenseMatrix, SparseMatrix, SymmetricMatrix};
 use proxlin_subproblem::Norm;
 
 /// With more variables than this the estimate is one number, so that nothing is n × n.
@@ -15,10 +15,9 @@ const SKIP: f64 = 1e-8;
 
 pub(super) struct Secant {
     /// Jᵀy at the old point.
-    old_slope: Vec<f64>,
-    /// Room for s, (J₊ − J)ᵀy and B·s.
-    vectors: [Vec<f64>; 3],
-    dense: Option<DenseMatrix>,
+    old_slope: Scratch,
+    /// B, by columns.
+    dense: Option<Scratch>,
     /// The curvature along the last step, in scaled variables.
     spectral: f64,
 }
@@ -26,9 +25,8 @@ pub(super) struct Secant {
 impl Secant {
     pub fn new(n: usize) -> Self {
         Self {
-            old_slope: vec![0.0; n],
-            vectors: Default::default(),
-            dense: (n <= LARGEST_DENSE).then(|| DenseMatrix::zeros(n, n)),
+            old_slope: Scratch::zeros(n),
+            dense: (n <= LARGEST_DENSE).then(|| Scratch::zeros(n * n)),
             spectral: 0.0,
         }
     }
@@ -49,16 +47,16 @@ impl Secant {
     pub fn forget(&mut self) {
         self.spectral = 0.0;
         if let Some(matrix) = &mut self.dense {
-            matrix.values_mut().fill(0.0);
+            matrix.fill(0.0);
         }
     }
 
     /// Takes in the step that `iterate` has just accepted.
     pub fn update(&mut self, iterate: &Iterate<'_>, multipliers: &[f64]) {
-        let [step, change, expected] = &mut self.vectors;
-        step.clone_from(&iterate.x);
+        let n = iterate.x.len();
+        let [step, change, expected] = &mut [(); 3].map(|()| Scratch::zeros(n));
+        step.copy_from_slice(&iterate.x);
         axpy(-1.0, &iterate.trial.x, step);
-        change.resize(step.len(), 0.0);
         let length = iterate.ball(Norm::Two, 1.0).length(step);
         iterate.jacobian.apply_transpose(multipliers, change);
         axpy(-1.0, &self.old_slope, change);
@@ -71,15 +69,11 @@ impl Secant {
         let Some(matrix) = &mut self.dense else {
             return;
         };
-        expected.resize(step.len(), 0.0);
-        matrix.apply(step, expected);
+        (matrix.chunks(n.max(1)).zip(&*step)).for_each(|(column, &s)| axpy(s, column, expected));
         // H shrinks with the multipliers, which an update along one direction cannot follow.
         let sizing = (observed / dot(step, expected)).abs();
         let sizing = if sizing < 0.5 { sizing } else { 1.0 };
-        matrix
-            .values_mut()
-            .iter_mut()
-            .for_each(|entry| *entry *= sizing);
+        matrix.iter_mut().for_each(|entry| *entry *= sizing);
         axpy(-sizing, expected, change);
         let denominator = dot(step, change);
         let miss = Norm::Two.of(change
@@ -89,13 +83,8 @@ impl Secant {
         if denominator.abs() > SKIP * length * miss {
             let root = denominator.abs().sqrt();
             change.iter_mut().for_each(|change| *change /= root);
-            (0..step.len()).for_each(|j| {
-                axpy(
-                    denominator.signum() * change[j],
-                    change,
-                    matrix.column_mut(j),
-                )
-            });
+            (matrix.chunks_mut(n).zip(&*change))
+                .for_each(|(column, entry)| axpy(denominator.signum() * entry, change, column));
         }
     }
 
@@ -103,9 +92,11 @@ impl Secant {
         let n = scale.len();
         match (&self.dense, &mut *out) {
             (Some(matrix), SymmetricMatrix::Dense(room)) if room.rows() == n => {
-                room.values_mut().copy_from_slice(matrix.values())
+                room.values_mut().copy_from_slice(matrix)
             }
-            (Some(matrix), _) => *out = SymmetricMatrix::Dense(matrix.clone()),
+            (Some(matrix), _) => {
+                *out = SymmetricMatrix::Dense(DenseMatrix::from_fn(n, n, |i, j| matrix[j * n + i]))
+            }
             (None, _) => {
                 let diagonal = scale
                     .iter()

@@ -11,9 +11,10 @@ mod quadratic;
 mod sparse;
 
 use crate::iterate::row_reach;
+use ball::Points;
 use identify::{Argument, Face};
 use proxlin_core::form::{Atom, Form};
-use proxlin_core::kernels::{axpy, max_abs};
+use proxlin_core::kernels::{Scratch, axpy, max_abs};
 use proxlin_subproblem::{Norm, Step, Subproblem};
 use quadratic::Quadratic;
 use sparse::{SparseQuadratic, sparse_matrices};
@@ -73,7 +74,7 @@ fn identify_regularizer(
         return true;
     }
     // The slope of everything else, which the separable terms must balance.
-    let (mut pull, mut bend) = (vec![0.0; n], vec![0.0; n]);
+    let (mut pull, mut bend) = (Scratch::zeros(n), Scratch::zeros(n));
     subproblem
         .jacobian
         .apply_transpose(&step.multipliers, &mut pull);
@@ -98,6 +99,14 @@ fn identify_regularizer(
 }
 
 impl FaceNewton {
+    /// Keeps the memory, and nothing that would steer another run.
+    pub fn into_room(self) -> Self {
+        Self {
+            sparse: SparseQuadratic::default(),
+            ..self
+        }
+    }
+
     /// Reads the face of the backend's `step`. Fails if it cannot, or if the face is one point.
     pub fn find(&mut self, subproblem: &Subproblem<'_>, step: &Step) -> bool {
         let (n, scale) = (subproblem.point.len(), subproblem.ball.scale);
@@ -109,7 +118,7 @@ impl FaceNewton {
         }
         let length =
             Norm::Infinity.of(step.direction.iter().zip(scale).map(|(d, scale)| d / scale));
-        let extent: Vec<f64> = scale.iter().map(|scale| scale * length.max(1e-6)).collect();
+        let extent: Scratch = scale.iter().map(|scale| scale * length.max(1e-6)).collect();
         let reach = row_reach(subproblem.jacobian, &extent);
         let c = Argument {
             base: subproblem.residuals,
@@ -136,7 +145,7 @@ impl FaceNewton {
 
     /// After [`Self::find`], moves `step` towards the minimum on the face as far as that helps.
     pub fn improve(&mut self, model: &Model<'_>, step: &mut Step) {
-        for mut toward in self.minimizers(model) {
+        for mut toward in self.minimizers(model).into_iter().flatten() {
             axpy(-1.0, &step.direction, &mut toward);
             if max_abs(&toward) > 0.0 {
                 self.search(model, &toward, step);
@@ -145,11 +154,12 @@ impl FaceNewton {
     }
 
     /// The steps to the least points of the face.
-    fn minimizers(&mut self, model: &Model<'_>) -> Vec<Vec<f64>> {
+    fn minimizers(&mut self, model: &Model<'_>) -> Points {
         let (ball, origin) = (model.subproblem.ball, &self.origin.direction);
         if origin.len() > MOST_VARIABLES {
             let faces = [&self.loss, &self.regularizer];
-            return Vec::from_iter(self.sparse.minimizer(model.subproblem, faces, &self.origin));
+            let point = self.sparse.minimizer(model.subproblem, faces, &self.origin);
+            return [point.as_deref().map(Scratch::of), None];
         }
         let own = Norm::Two.of(origin.iter().zip(ball.scale).map(|(d, scale)| d / scale));
         self.quadratic
@@ -157,7 +167,7 @@ impl FaceNewton {
         let mut points = self
             .quadratic
             .minimizers(own.max(ball.radius), model.is_bold);
-        for point in &mut points {
+        for point in points.iter_mut().flatten() {
             point
                 .iter_mut()
                 .zip(ball.scale)
@@ -168,7 +178,7 @@ impl FaceNewton {
 
     /// The face ends at the next kink, so the model decides how far to go.
     fn search(&mut self, model: &Model<'_>, toward: &[f64], step: &mut Step) {
-        let (start, ball) = (step.direction.clone(), model.subproblem.ball);
+        let (start, ball) = (Scratch::of(&step.direction), model.subproblem.ball);
         let room = |j: usize| {
             (ball.radius * ball.scale[j] - start[j] * toward[j].signum()) / toward[j].abs()
         };
@@ -176,7 +186,7 @@ impl FaceNewton {
         let mut t = if within_box > 1e-3 { within_box } else { 1.0 };
         let mut improved = false;
         for _ in 0..HALVINGS {
-            self.rival.direction.clone_from(&start);
+            start[..].clone_into(&mut self.rival.direction);
             axpy(t, toward, &mut self.rival.direction);
             model.subproblem.assess_direction(&mut self.rival);
             let descends = !model.descent_only || is_descent(&self.rival);

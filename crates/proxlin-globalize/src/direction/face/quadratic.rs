@@ -1,10 +1,10 @@
 //! The model on a face, in the scaled variables u = d / scale: a quadratic on the points
 //! u = base + Z·v that meet the face's equations.
 
-use super::ball::BallSolver;
+use super::ball::{BallSolver, Points};
 use super::identify::{Combination, Face};
 use proxlin_core::Jacobian;
-use proxlin_core::kernels::{all_finite, axpy, dot, norm2};
+use proxlin_core::kernels::{Scratch, all_finite, axpy, dot, norm2};
 use proxlin_linalg::{Gram, PivotedQr, View, matmul};
 use proxlin_subproblem::Subproblem;
 
@@ -71,18 +71,19 @@ impl Quadratic {
         if count > 8 * n + 64 {
             return false;
         }
-        let (mut rows, mut values) = (vec![0.0; count * n], Vec::with_capacity(count));
+        let (mut rows, mut values) = (Scratch::zeros(count * n), Scratch::zeros(count));
         let sides = [(loss, Some(subproblem.jacobian)), (regularizer, None)];
         let equations = sides.into_iter().flat_map(|(face, jacobian)| {
             face.equations
                 .iter()
                 .map(move |equation| (face, jacobian, equation))
         });
-        for ((face, jacobian, equation), row) in equations.zip(rows.chunks_mut(n.max(1))) {
+        let places = rows.chunks_mut(n.max(1)).zip(values.iter_mut());
+        for ((face, jacobian, equation), (row, value)) in equations.zip(places) {
             pull_back(face, equation, jacobian, subproblem.ball.scale, row);
             let length = norm2(row).max(f64::MIN_POSITIVE);
             row.iter_mut().for_each(|entry| *entry /= length);
-            values.push(equation.amount / length);
+            *value = equation.amount / length;
         }
         self.base.clear();
         self.base.resize(n, 0.0);
@@ -113,7 +114,7 @@ impl Quadratic {
     ) {
         let (n, scale) = (origin.len(), subproblem.ball.scale);
         self.set_second_derivative(subproblem, loss, regularizer);
-        let mut bend = vec![0.0; n];
+        let mut bend = Scratch::zeros(n);
         self.gradient.resize(n, 0.0);
         subproblem
             .jacobian
@@ -133,11 +134,9 @@ impl Quadratic {
         }
         if self.rank > 0 {
             let (free, null) = (n - self.rank, &self.basis[self.rank * n..]);
-            self.gradient = null
-                .chunks(n)
-                .map(|column| dot(column, &self.gradient))
-                .collect();
-            let mut product = vec![0.0; n * free];
+            let reduced = null.chunks(n).map(|column| dot(column, &self.gradient));
+            reduced.collect::<Scratch>()[..].clone_into(&mut self.gradient);
+            let mut product = Scratch::zeros(n * free);
             matmul(
                 &mut product,
                 View::new(n, n, &self.matrix),
@@ -200,7 +199,7 @@ impl Quadratic {
                 .zip(scale)
                 .for_each(|(entry, other)| *entry = *entry * other * scale[j]);
         }
-        let mut vector = vec![0.0; n];
+        let mut vector = Scratch::zeros(n);
         for (face, jacobian) in [(loss, Some(subproblem.jacobian)), (regularizer, None)] {
             for form in &face.rank_ones {
                 pull_back(face, form, jacobian, scale, &mut vector);
@@ -213,19 +212,19 @@ impl Quadratic {
     }
 
     /// The u on the face, of Euclidean length up to `radius`, at which the model is least.
-    pub fn minimizers(&mut self, radius: f64, is_bold: bool) -> Vec<Vec<f64>> {
+    pub fn minimizers(&mut self, radius: f64, is_bold: bool) -> Points {
         let (n, room) = (
             self.base.len(),
             radius * radius - dot(&self.base, &self.base),
         );
         if !(room > 0.0 && all_finite(&self.gradient)) {
-            return Vec::new();
+            return Points::default();
         }
         let mut points = self
             .ball
             .minimizers(&self.matrix, &self.gradient, room.sqrt(), is_bold);
-        for point in points.iter_mut().filter(|_| self.rank > 0) {
-            let coordinates = std::mem::replace(point, self.base.clone());
+        for point in points.iter_mut().flatten().filter(|_| self.rank > 0) {
+            let coordinates = std::mem::replace(point, Scratch::of(&self.base));
             coordinates
                 .iter()
                 .zip(self.basis[self.rank * n..].chunks(n))
