@@ -137,7 +137,9 @@ impl<'p> Iterate<'p> {
         if let Some(stated) = self.stated_regularizer.take() {
             self.regularizer = stated;
         }
-        self.loss.clone_from(&self.stated_loss);
+        if self.c.len() > self.maps.residual_rows() {
+            self.loss.clone_from(&self.stated_loss);
+        }
         self.x.copy_from_slice(start);
         self.regularizer.project(&mut self.x)?;
         let region = Region::new(&self.lower, &self.upper, scale.unwrap_or_default());

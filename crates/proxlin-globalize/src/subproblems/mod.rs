@@ -21,6 +21,8 @@ pub(crate) struct Subproblems<'p> {
     fraction: f64,
     tolerance: f64,
     deadline: Option<Instant>,
+    /// Line searches need Δf(x; d) < 0, which only a semidefinite H ensures.
+    pub needs_semidefinite: bool,
     pub solved: usize,
     /// The backend's last error.
     pub failure: Option<String>,
@@ -44,6 +46,7 @@ impl<'p> Subproblems<'p> {
                 .subproblem_fraction
                 .unwrap_or(backend.preferred_fraction(&first)),
             tolerance: settings.tolerance,
+            needs_semidefinite: false,
             solved: 0,
             failure: None,
             backend,
@@ -68,7 +71,7 @@ impl<'p> Subproblems<'p> {
     /// Whether the backend can take this H as it is, since the model with it is convex.
     pub fn outweighs(&mut self, iterate: &Iterate<'_>, hessian: &SymmetricMatrix) -> bool {
         let model = self.model(iterate, 1.0, Some(hessian));
-        self.backend.outweighs_hessian(&model)
+        !self.needs_semidefinite && self.backend.outweighs_hessian(&model)
     }
 
     /// What is asked of a step within this radius.
