@@ -203,3 +203,29 @@ fn a_peak_on_unix_times() {
         );
     }
 }
+
+#[test]
+fn a_maximum_or_a_saddle_at_zero_is_left() {
+    let two_peaks = |t: f64| (-(t - 2.0).powi(2)).exp() + (-(t + 2.0).powi(2)).exp();
+    let row = |t: f64| format!("'{} - a*exp(-({t} - centre)^2)'", two_peaks(t));
+    let peaks = (-4..=4)
+        .map(f64::from)
+        .map(row)
+        .collect::<Vec<_>>()
+        .join(",");
+    // Each with the size of the first variable at the two minima.
+    for (variables, rows, size) in [
+        ("a = 0", "'a', '1 - a^2'", 0.5_f64.sqrt()),
+        ("centre = 0\na = 1", &peaks, 2.0),
+        ("centre = 1e-17\na = 1", &peaks, 2.0),
+    ] {
+        let text = format!("[variables]\n{variables}\n[[term]]\nloss = 'squared'\nexpr = [{rows}]");
+        let file = ProblemFile::parse(&text).unwrap();
+        for method in Method::all() {
+            let solver = Solver::new().method(method);
+            let solution = solver.solve(file.problem(), file.start()).unwrap();
+            assert_eq!(solution.status, Status::Converged);
+            assert!((solution.x[0].abs() - size).abs() < 1e-2, "{solution:?}");
+        }
+    }
+}

@@ -185,7 +185,7 @@ impl Direction {
         if takes_hessian && self.curvature.is_convex() {
             return;
         }
-        let is_flat = -self.step.model_value < NEARLY_FLAT * iterate.size.movable;
+        let is_flat = -self.step.model_value <= NEARLY_FLAT * iterate.size.movable;
         let is_bold = !iterate.is_fit() || is_flat && self.curvature.is_exact();
         let mut subproblem = iterate.subproblem(self.norm, self.limit.radius);
         subproblem.hessian = Some(hessian);

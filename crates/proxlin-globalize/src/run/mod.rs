@@ -85,7 +85,10 @@ impl<'p, 'r> Run<'p, 'r> {
     }
 
     pub fn need_descent_directions(&mut self) {
-        (self.direction.descent_only, self.subproblems.needs_semidefinite) = (true, true);
+        (
+            self.direction.descent_only,
+            self.subproblems.needs_semidefinite,
+        ) = (true, true);
     }
 
     /// Whether to take no steps but the paper's.
