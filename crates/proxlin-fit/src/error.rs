@@ -32,12 +32,14 @@ impl Error {
     }
 }
 
+#[doc(hidden)]
 impl From<proxlin::InvalidInput> for Error {
     fn from(cause: proxlin::InvalidInput) -> Self {
         Self::Solver(cause.into())
     }
 }
 
+#[doc(hidden)]
 impl From<proxlin::Refusal> for Error {
     fn from(cause: proxlin::Refusal) -> Self {
         proxlin::InvalidInput::from(cause).into()

@@ -30,6 +30,7 @@ pub struct Vectorized {
     pub function: OfColumns,
 }
 
+#[doc(hidden)]
 impl From<Vectorized> for Model {
     fn from(model: Vectorized) -> Self {
         Self::new(Statement::Function(Function {
