@@ -12,6 +12,7 @@ use std::sync::Arc;
 pub use crate::condition::{Choice, choose_rows};
 pub use crate::graph::{Binary, Graph, Id, Node, Unary, Zero};
 pub use crate::syntax::{Name, names_in};
+pub use crate::tape::lanes::{LANES, Lane, LaneRows, LaneScratch, LaneTape, LaneTapes};
 pub use crate::trace::Trace;
 
 /// The values of formulas on each row, with no derivatives.

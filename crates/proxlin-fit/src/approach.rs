@@ -1,6 +1,7 @@
 //! The way to a fit's answer: from its starts or by a search, and through milder losses if need be.
 
 use crate::judge::{self, Found};
+use crate::many::lanes::Descent;
 use crate::model::evaluate;
 use crate::outliers::{NORMAL_FACTOR, ranked};
 use crate::task::Task;
@@ -8,14 +9,18 @@ use crate::watch::{Watch, flow};
 use crate::{Error, Event, Loss, Model};
 use proxlin::Solution;
 
-/// The answer, and what any search found. The `task` gets its δ if it has none.
+/// The answer, and what any search found. A `head_start` stands for the starts. The `task` gets its δ if it has none.
 pub(crate) fn solve(
     model: &Model,
     task: &mut Task,
+    head_start: Option<&Descent>,
     watch: &Watch<'_>,
 ) -> Result<(Solution, Option<Found>), Error> {
     let given: Option<Vec<f64>> = task.parameters.start.iter().copied().collect();
-    let (mut start, mut found) = match given.filter(|_| !model.searches_all) {
+    let (mut start, mut found) = match head_start
+        .map(|descent| descent.x.clone())
+        .or(given.filter(|_| !model.searches_all))
+    {
         Some(start) => (start, None),
         None => judge::search(model, task, watch).map(|(start, found)| (start, Some(found)))?,
     };
@@ -56,6 +61,11 @@ pub(crate) fn solve(
     let seconds = watch.seconds();
     let mut solution = watch.solve(&model.solver(watch.left()), &task.problem, &start)?;
     solution.seconds += seconds;
+    if let Some(descent) = head_start {
+        solution.iterations += descent.steps;
+        solution.evaluations.values += descent.trials;
+        solution.evaluations.jacobians += descent.trials;
+    }
     found
         .iter_mut()
         .for_each(|found| found.compare(model, task, &solution));

@@ -2,6 +2,7 @@
 
 use crate::inference::{Derivations, OPEN, Scatter, profile, stand_in};
 use crate::judge::{self, Found};
+use crate::many::lanes::Descent;
 use crate::model::Rows;
 use crate::outliers::{HIDDEN_NOISE, Outliers, last_place};
 use crate::review::{Review, Subject, has_come_to_rest};
@@ -35,7 +36,13 @@ pub struct Fit {
 }
 
 impl Fit {
-    pub(crate) fn run(model: &Model, mut task: Task, watch: &Watch<'_>) -> Result<Self, Error> {
+    /// A fit that has a `head_start` goes on from there.
+    pub(crate) fn run(
+        model: &Model,
+        mut task: Task,
+        head_start: Option<&Descent>,
+        watch: &Watch<'_>,
+    ) -> Result<Self, Error> {
         let level = model.level;
         if !(0.0 < level && level < 1.0) {
             let message = format!("the level is {level}, but must be between 0 and 1, as 0.95 is");
@@ -46,7 +53,7 @@ impl Fit {
             names: &task.parameters.names,
             skipped_lines: &task.data.skipped_lines,
         });
-        let (mut solution, found) = approach::solve(model, &mut task, watch)?;
+        let (mut solution, found) = approach::solve(model, &mut task, head_start, watch)?;
         let parameters = &task.parameters;
         let rows = task.rows(&solution.x)?;
         let (mut review, outliers) = review(model, &task, &solution, &rows, watch);
@@ -189,6 +196,49 @@ impl Fit {
     }
 }
 
+/// The last decimal place of the readings in the units of the residuals, and whether they repeat.
+fn place_of_readings(task: &Task, observed: &[f64]) -> Option<(f64, bool)> {
+    let least_sigma = (0..task.data.len())
+        .map(|row| task.data.sigma_of(row))
+        .fold(f64::INFINITY, f64::min);
+    last_place(observed).map(|(place, repeats)| (place / least_sigma, repeats))
+}
+
+fn as_subject<R>(
+    model: &Model,
+    task: &Task,
+    solution: &Solution,
+    resolution: Option<f64>,
+    judge: impl FnOnce(&Subject<'_>) -> R,
+) -> R {
+    judge(&Subject {
+        problem: &task.problem,
+        names: &task.parameters.names,
+        solution,
+        solver: &model.solver(None),
+        shared: task.layout().map(|layout| layout.shared().collect()),
+        loss_in_map: stand_in(task, &solution.x),
+        resolution,
+    })
+}
+
+/// The statistics that a [`Fit`] would have, without the cost of its warnings.
+pub(crate) fn statistics(
+    model: &Model,
+    task: &Task,
+    solution: &Solution,
+    watch: &Watch<'_>,
+) -> Option<Statistics> {
+    let place = place_of_readings(task, &task.equation.observed(&solution.x));
+    as_subject(
+        model,
+        task,
+        solution,
+        place.map(|(place, _)| place),
+        |subject| model.reviewer.statistics(subject, watch),
+    )
+}
+
 /// The statistics with all warnings on the answer, and the outliers.
 fn review(
     model: &Model,
@@ -198,14 +248,11 @@ fn review(
     watch: &Watch<'_>,
 ) -> (Review, Outliers) {
     let (parameters, reviewer) = (&task.parameters, &model.reviewer);
-    let least_sigma = (0..task.data.len())
-        .map(|row| task.data.sigma_of(row))
-        .fold(f64::INFINITY, f64::min);
-    let place = last_place(&rows.observed).map(|(place, repeats)| (place / least_sigma, repeats));
+    let place = place_of_readings(task, &rows.observed);
     let mut warnings = Vec::new();
     if has_come_to_rest(solution.status) {
         let is_local = |j: usize| !parameters.is_fixed(j) && parameters.start[j].is_some();
-        if !model.searches_all && (0..parameters.names.len()).any(is_local) {
+        if model.is_challenged && !model.searches_all && (0..parameters.names.len()).any(is_local) {
             warnings.extend(judge::better_fit(
                 task,
                 solution,
@@ -216,16 +263,10 @@ fn review(
         }
         warnings.extend(judge::poor_fit(task, rows, reviewer.absolute_sigma));
     }
-    let subject = Subject {
-        problem: &task.problem,
-        names: &parameters.names,
-        solution,
-        solver: &model.solver(None),
-        shared: task.layout().map(|layout| layout.shared().collect()),
-        loss_in_map: stand_in(task, &solution.x),
-        resolution: place.map(|(place, _)| place),
-    };
-    let mut review = reviewer.review(&subject, watch);
+    let resolution = place.map(|(place, _)| place);
+    let mut review = as_subject(model, task, solution, resolution, |subject| {
+        reviewer.review(subject, watch)
+    });
     review.warnings.extend(warnings);
     review
         .warnings

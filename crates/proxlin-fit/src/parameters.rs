@@ -127,7 +127,7 @@ impl Parameters {
         self.upper[members].fill(upper);
     }
 
-    fn set_start(
+    pub fn set_start(
         &mut self,
         option: &'static str,
         name: &str,

@@ -6,7 +6,7 @@ use crate::report::solution::{table, warnings};
 use crate::report::text::{counted, figure, listed, paragraph, shorten};
 use crate::task::Task;
 use crate::watch::{Watch, in_parallel};
-use crate::{Error, Event, Fit, Model, Table, Warning, WarningCode};
+use crate::{Error, Event, Fit, Model, Table, Warning, WarningCode, many};
 use proxlin::Status;
 use proxlin_core::kernels::with_threads;
 use serde_json::{Value, json};
@@ -51,12 +51,23 @@ impl Model {
             })
         };
         let watch = Watch::start(self.time_limit, &observer);
-        let fit = |rows: &Vec<usize>| {
+        let task = |rows: &Vec<usize>| {
             let mut task = Task::new(self, &table.subset(rows, Vec::new()), None)?;
             task.data.several_tables = None;
-            Fit::run(self, task, &watch.with_observer(&observer))
+            Ok(task)
         };
-        let mut fits = with_threads(self.threads, || in_parallel(&groups, fit));
+        let mut fits = with_threads(self.threads, || {
+            let tasks: Vec<Result<Task, Error>> = in_parallel(&groups, task);
+            let head_starts = many::head_starts(self, &tasks, &watch);
+            in_parallel(tasks.into_iter().zip(head_starts), |(task, head_start)| {
+                Fit::run(
+                    self,
+                    task?,
+                    head_start.as_ref(),
+                    &watch.with_observer(&observer),
+                )
+            })
+        });
         if fits.iter().all(Result::is_err) {
             fits.swap_remove(0)?;
         }
@@ -90,12 +101,14 @@ impl Fits {
     }
 
     /// Whether every label has a fit that converged.
+    #[doc(hidden)]
     pub fn have_converged(&self) -> bool {
         self.iter()
             .all(|(_, fit)| fit.is_ok_and(|fit| fit.status() == Status::Converged))
     }
 
     /// The lines that were left out for a missing value.
+    #[doc(hidden)]
     pub fn skipped_lines(&self) -> &[usize] {
         &self.skipped_lines
     }

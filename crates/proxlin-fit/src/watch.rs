@@ -28,6 +28,8 @@ pub enum Event<'a> {
     Checking,
     /// Errors and intervals are being estimated. This too comes again and again.
     Estimating,
+    /// The fits of a batch are being solved. This too comes again and again, from any thread.
+    Fitting,
 }
 
 pub type Observer<'a> = &'a (dyn Fn(Event<'_>) -> ControlFlow<()> + Sync);
@@ -83,6 +85,14 @@ impl<'a> Watch<'a> {
         WarningCode::CutShort.says(format!("{cause} cut short {work}, so {outcome}. {advice}."))
     }
 
+    /// The status of work that was stopped.
+    pub(crate) fn status(&self) -> Status {
+        match self.is_interrupted() {
+            true => Status::Interrupted,
+            false => Status::TimeLimit,
+        }
+    }
+
     fn is_interrupted(&self) -> bool {
         self.interrupted.load(Ordering::Relaxed)
     }
@@ -120,8 +130,8 @@ impl<'a> Watch<'a> {
             }
             outcome => outcome?,
         };
-        if solution.status == Status::Interrupted && !self.is_interrupted() {
-            solution.status = Status::TimeLimit;
+        if solution.status == Status::Interrupted {
+            solution.status = self.status();
         }
         Ok(solution)
     }
@@ -167,15 +177,15 @@ pub(crate) fn flow(stops: bool) -> ControlFlow<()> {
 }
 
 /// Does the `work` for each item on the threads that are allowed, and keeps the order.
-pub(crate) fn in_parallel<I: Sync, T: Send>(items: &[I], work: impl Fn(&I) -> T + Sync) -> Vec<T> {
+pub(crate) fn in_parallel<I: Send, T: Send>(
+    items: impl IntoIterator<Item = I>,
+    work: impl Fn(I) -> T + Sync,
+) -> Vec<T> {
+    let items: Vec<I> = items.into_iter().collect();
     if items.len() > 1 && is_parallel(usize::MAX) {
-        install(|| {
-            items
-                .par_iter()
-                .map(|item| with_threads(1, || work(item)))
-                .collect()
-        })
+        let work = |item| with_threads(1, || work(item));
+        install(|| items.into_par_iter().map(work).collect())
     } else {
-        items.iter().map(work).collect()
+        items.into_iter().map(work).collect()
     }
 }

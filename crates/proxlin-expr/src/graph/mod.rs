@@ -9,7 +9,7 @@ mod special;
 
 pub use derive::{Derivative, TooLarge};
 use operations::WHOLE_POWERS;
-pub use operations::{Binary, Unary, Zero, whole_power};
+pub use operations::{Binary, Unary, Zero, absorbing_product, whole_power};
 use rustc_hash::FxHashMap;
 
 /// The most operations in the formulas, and the most steps spent on their first derivatives.

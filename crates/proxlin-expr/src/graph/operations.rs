@@ -109,14 +109,18 @@ pub enum Zero {
     Absorbing,
 }
 
+#[inline(always)]
+pub fn absorbing_product(a: f64, b: f64) -> f64 {
+    if (a == 0.0) | (b == 0.0) { 0.0 } else { a * b }
+}
+
 impl Binary {
     #[inline(always)]
     pub fn apply(self, a: f64, b: f64, zero: Zero) -> f64 {
-        let absorbs = zero == Zero::Absorbing;
         match self {
             Self::Add => a + b,
             Self::Subtract => a - b,
-            Self::Multiply if absorbs && (a == 0.0 || b == 0.0) => 0.0,
+            Self::Multiply if zero == Zero::Absorbing => absorbing_product(a, b),
             Self::Multiply => a * b,
             Self::Divide => a / b,
             Self::Power => a.powf(b),

@@ -6,14 +6,15 @@ use super::{
     Inputs,
     exp::{can_fuse, exp},
 };
-use crate::graph::{Binary, Graph, Id, Node, Unary, Zero, whole_power};
+use crate::graph::{Binary, Graph, Id, Node, Unary, Zero, absorbing_product, whole_power};
 use proxlin_core::kernels::vectorized;
 use rustc_hash::FxHashMap;
 use std::cell::Cell;
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 /// A few dozen registers of this length fit the first cache.
-const BLOCK: usize = 256;
+pub(super) const BLOCK: usize = 256;
 
 #[derive(Clone, Copy, Debug)]
 enum Operand {
@@ -119,6 +120,58 @@ impl RowProgram {
     }
 
     pub fn run(&self, shared: &[f64], inputs: Inputs<'_>, rows: Range<usize>, sink: Sink<'_>) {
+        let read = |operand: Operand, rows: Range<usize>| match operand {
+            Operand::Column(column) => Values::Each(&self.columns[column][rows]),
+            Operand::Weights(first) => Values::Each(&inputs.weights[first..][rows]),
+            Operand::Shared(slot) => Values::Same(shared[slot]),
+            Operand::Register(_) => unreachable!("a block has its own registers"),
+        };
+        self.run_blocks(read, inputs.zero, rows, sink);
+    }
+
+    /// The same for rows of lanes, taken as one long row of so many `entries`. `shared` has each
+    /// slot's lanes repeated over a block.
+    pub(super) fn run_lanes<'a>(
+        &self,
+        shared: &'a [Block],
+        column: &dyn Fn(usize) -> &'a [f64],
+        (entries, zero): (usize, Zero),
+        sink: Sink<'_>,
+    ) {
+        let read = |operand: Operand, entries: Range<usize>| match operand {
+            Operand::Column(place) => Values::Each(&column(place)[entries]),
+            Operand::Shared(slot) => Values::Each(&shared[slot].0[..entries.len()]),
+            _ => unreachable!("a block has its own registers, and lanes have no weights"),
+        };
+        self.run_blocks(read, zero, 0..entries, sink);
+    }
+
+    pub(super) fn columns(&self) -> &[Column] {
+        &self.columns
+    }
+
+    /// The slots of the shared part that it reads.
+    pub(super) fn read_slots(&self) -> Vec<usize> {
+        let operands = self.steps.iter().flat_map(|step| match *step {
+            Step::Unary(_, a, _) | Step::Emit(a, _) => [a, a],
+            Step::Binary(_, a, b, _) => [a, b],
+        });
+        let slot = |operand| match operand {
+            Operand::Shared(slot) => Some(slot),
+            _ => None,
+        };
+        let slots: BTreeSet<usize> = operands.filter_map(slot).collect();
+        slots.into_iter().collect()
+    }
+
+    /// `read` gives some rows of an operand that is no register.
+    fn run_blocks<'a>(
+        &self,
+        read: impl Fn(Operand, Range<usize>) -> Values<'a>,
+        zero: Zero,
+        rows: Range<usize>,
+        sink: Sink<'_>,
+    ) {
         thread_local!(static REGISTERS: Cell<Vec<Block>> = const { Cell::new(Vec::new()) });
         let mut registers = REGISTERS.take();
         if registers.len() <= self.registers {
@@ -128,13 +181,8 @@ impl RowProgram {
             #[inline(always)]
             || {
                 for start in rows.clone().step_by(BLOCK) {
-                    self.run_block(
-                        shared,
-                        inputs,
-                        start..rows.end.min(start + BLOCK),
-                        &mut registers,
-                        sink,
-                    );
+                    let block = start..rows.end.min(start + BLOCK);
+                    self.run_block(&read, zero, block, &mut registers, sink);
                 }
             },
         );
@@ -142,10 +190,10 @@ impl RowProgram {
     }
 
     #[inline(always)]
-    fn run_block(
+    fn run_block<'a>(
         &self,
-        shared: &[f64],
-        inputs: Inputs<'_>,
+        read: &impl Fn(Operand, Range<usize>) -> Values<'a>,
+        zero: Zero,
         rows: Range<usize>,
         registers: &mut [Block],
         sink: Sink<'_>,
@@ -165,14 +213,12 @@ impl RowProgram {
                     Values::Each(&before[register].0[..len])
                 }
                 Operand::Register(register) => Values::Each(&after[register - target - 1].0[..len]),
-                Operand::Column(column) => Values::Each(&self.columns[column][rows.clone()]),
-                Operand::Weights(first) => Values::Each(&inputs.weights[first..][rows.clone()]),
-                Operand::Shared(slot) => Values::Same(shared[slot]),
+                _ => read(operand, rows.clone()),
             };
             match *step {
                 Step::Unary(operation, a, _) => unary(operation, read(a), out),
                 Step::Binary(operation, a, b, _) => {
-                    binary(operation, (read(a), read(b)), inputs.zero, out)
+                    binary(operation, (read(a), read(b)), zero, out)
                 }
                 Step::Emit(a, output) => match read(a) {
                     Values::Each(values) => sink(output, rows.start, values),
@@ -188,7 +234,7 @@ impl RowProgram {
 
 #[derive(Clone)]
 #[repr(align(64))]
-struct Block([f64; BLOCK]);
+pub(super) struct Block(pub [f64; BLOCK]);
 
 #[derive(Clone, Copy)]
 enum Values<'a> {
@@ -255,6 +301,7 @@ fn binary(operation: Binary, operands: (Values<'_>, Values<'_>), zero: Zero, out
         Binary::Add => zip(operands, out, |a, b| a + b),
         Binary::Subtract => zip(operands, out, |a, b| a - b),
         Binary::Multiply if zero == Zero::Ordinary => zip(operands, out, |a, b| a * b),
+        Binary::Multiply => zip(operands, out, absorbing_product),
         Binary::Divide => zip(operands, out, |a, b| a / b),
         _ => zip(operands, out, |a, b| operation.apply(a, b, zero)),
     }

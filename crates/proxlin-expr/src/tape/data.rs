@@ -28,6 +28,13 @@ impl Data {
         }
     }
 
+    /// The numbers of the columns, in rising order.
+    pub fn numbers(&self) -> Vec<usize> {
+        let mut numbers: Vec<usize> = self.columns.keys().copied().collect();
+        numbers.sort_unstable();
+        numbers
+    }
+
     pub fn insert(&mut self, index: usize, values: Column) {
         self.columns.insert(index, values);
     }

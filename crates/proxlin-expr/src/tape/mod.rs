@@ -4,6 +4,7 @@
 mod blocks;
 mod data;
 mod exp;
+pub mod lanes;
 
 use crate::graph::{Binary, Graph, Id, Node, Unary, Zero};
 use blocks::RowProgram;

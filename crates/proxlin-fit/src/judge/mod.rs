@@ -6,4 +6,4 @@ mod rivals;
 pub use poor::poor_curve;
 pub(crate) use poor::poor_fit;
 pub use rivals::Alternative;
-pub(crate) use rivals::{Found, better_fit, search};
+pub(crate) use rivals::{Found, better_fit, clearly_below, search};

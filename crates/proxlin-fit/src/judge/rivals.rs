@@ -136,6 +136,19 @@ fn differ(task: &Task, x: &[f64], other: &[f64]) -> bool {
     norm2(&residuals) > DIFFERENT * norm2(&others)
 }
 
+/// The level below which a fit is clearly better than one with this `objective`. There is none if
+/// that is exact, with residuals of this `rounding`.
+pub fn clearly_below(task: &Task, objective: f64, rounding: f64) -> Option<f64> {
+    let residuals = vec![rounding; task.problem.map().outputs()];
+    let exact = task.problem.loss_form().ok()?.value(&residuals);
+    let spare = task
+        .data
+        .len()
+        .saturating_sub(task.parameters.free())
+        .max(1) as f64;
+    (objective > exact).then(|| objective / (1.0 + (CLEARLY.0 / spare).max(CLEARLY.1)))
+}
+
 /// Challenges a local fit with a quick search. `rounding` is the residual of an exact fit.
 pub fn better_fit(
     task: &Task,
@@ -144,20 +157,13 @@ pub fn better_fit(
     seed: u64,
     watch: &Watch<'_>,
 ) -> Option<Warning> {
-    let free = task.parameters.free();
-    let exact = task
-        .problem
-        .loss_form()
-        .ok()?
-        .value(&vec![rounding; task.problem.map().outputs()]);
-    if free > MOST_CHALLENGED || task.global.is_some() || solution.objective <= exact {
+    if task.parameters.free() > MOST_CHALLENGED || task.global.is_some() {
         return None;
     }
+    let clearly = clearly_below(task, solution.objective, rounding)?;
     let search = Search::new(task, true, seed, watch, Event::Checking)
         .ok()
         .filter(|search| !search.is_needless())?;
-    let spare = task.data.len().saturating_sub(free).max(1) as f64;
-    let clearly = solution.objective / (1.0 + (CLEARLY.0 / spare).max(CLEARLY.1));
     let objective = |x: &[f64]| {
         task.problem
             .objective(x)

@@ -4,7 +4,7 @@ use super::{Expression, Grouping};
 use crate::parameters::Parameters;
 use crate::{Error, Table};
 use proxlin::{Jacobian, SmoothMap};
-use proxlin_expr::internal::Values;
+use proxlin_expr::internal::{LaneTapes, Values};
 use proxlin_expr::{Compiler, Formula, Formulas};
 use std::sync::Arc;
 
@@ -71,6 +71,16 @@ pub trait Equation: Send + Sync {
     fn stretches(&self, order: &[usize], of_means: bool) -> Result<Stretches, Error> {
         let _ = (order, of_means);
         Err(Error::invalid("model", "a global fit needs a formula"))
+    }
+
+    /// The residual for vector lanes, with any uncertainty as its companion, if it is a formula.
+    fn tapes(&self, _variables: &[usize]) -> Option<LaneTapes> {
+        None
+    }
+
+    /// A column that those tapes take.
+    fn column(&self, _number: usize) -> Option<&[f64]> {
+        None
     }
 
     /// The operations of observed less fitted, if they are known.

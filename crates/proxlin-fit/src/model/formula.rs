@@ -8,7 +8,7 @@ use super::{Expression, Model, Sloped, Stretches, indices, names};
 use crate::parameters::Parameters;
 use crate::{Error, Table};
 use proxlin::SmoothMap;
-use proxlin_expr::internal::{Binary, Values};
+use proxlin_expr::internal::{Binary, LaneTapes, Values};
 use proxlin_expr::{Compiler, Formula, FormulaMap, Formulas};
 use std::sync::Arc;
 
@@ -19,6 +19,7 @@ struct Parts {
     difference: Formula,
     /// The difference over any uncertainty.
     residual: Formula,
+    sigma: Option<Formula>,
     /// The closure that the right side was traced from. A trace holds only on its own rows.
     closure: Option<Curve>,
 }
@@ -104,8 +105,8 @@ pub(super) fn bind(text: &str, model: &Model, table: &Table) -> Result<Binding, 
         return Err(in_model("the formula uses no column of the data"));
     }
     let mut compiler = formulas.finish()?;
-    let sigma = sigma
-        .map(|sigma| uncertainties(&mut compiler, "sigma", &sigma))
+    let sigmas = (sigma.as_ref())
+        .map(|sigma| uncertainties(&mut compiler, "sigma", sigma))
         .transpose()?;
     let shift_sigmas = shift_sigmas
         .iter()
@@ -133,6 +134,7 @@ pub(super) fn bind(text: &str, model: &Model, table: &Table) -> Result<Binding, 
             right,
             difference,
             residual,
+            sigma,
             closure: None,
         },
     )?;
@@ -144,7 +146,7 @@ pub(super) fn bind(text: &str, model: &Model, table: &Table) -> Result<Binding, 
             .filter_map(|&column| compiler.shared_column(column))
             .collect(),
         predictor_labels: predictors.map(|&at| table.label(at).to_owned()).collect(),
-        sigma,
+        sigma: sigmas,
         lines: compiler.shared_lines(),
         several_tables: table.several_tables(),
         skipped_lines: compiler.skipped_lines().to_vec(),
@@ -166,8 +168,8 @@ pub(super) fn traced(
     closure: Curve,
 ) -> Result<Arc<dyn Equation>, Error> {
     let difference = compiler.combine(Binary::Subtract, &left, &right)?;
-    let residual = match sigma {
-        Some(sigma) => compiler.combine(Binary::Divide, &difference, &sigma)?,
+    let residual = match &sigma {
+        Some(sigma) => compiler.combine(Binary::Divide, &difference, sigma)?,
         None => difference.clone(),
     };
     let parts = Parts {
@@ -175,6 +177,7 @@ pub(super) fn traced(
         right: right.per_row(),
         difference,
         residual,
+        sigma,
         closure: Some(closure),
     };
     Ok(Arc::new(Compiled::new(compiler, parts)?))
@@ -300,6 +303,18 @@ impl Equation for Compiled {
             residual: sloped(residual)?,
             switches: switches.iter().map(sloped).collect::<Result<_, _>>()?,
         })
+    }
+
+    fn tapes(&self, variables: &[usize]) -> Option<LaneTapes> {
+        let Parts {
+            residual, sigma, ..
+        } = &self.parts;
+        self.compiler
+            .lane_tapes(residual, sigma.as_ref(), variables)
+    }
+
+    fn column(&self, number: usize) -> Option<&[f64]> {
+        self.compiler.column(number)
     }
 
     fn expression(&self) -> Option<Expression> {

@@ -44,6 +44,7 @@ pub struct Model {
     pub(crate) loss: Loss,
     pub(crate) regularizers: Vec<Regularizer>,
     pub(crate) searches_all: bool,
+    pub(crate) is_challenged: bool,
     pub(crate) reviewer: Reviewer,
     pub(crate) level: f64,
     pub(crate) profile: bool,
@@ -108,6 +109,7 @@ impl Model {
             loss: Loss::default(),
             regularizers: Vec::new(),
             searches_all: false,
+            is_challenged: true,
             reviewer: Reviewer::default(),
             level: 0.95,
             profile: false,
@@ -133,6 +135,13 @@ impl Model {
             searches_all,
             ..self
         }
+    }
+
+    /// Leaves out the quick search for the warning `better-fit`, which takes over 1,000 evaluations.
+    #[doc(hidden)]
+    pub fn unchallenged(mut self) -> Self {
+        self.is_challenged = false;
+        self
     }
 
     /// Keeps a parameter within bounds, which may be infinite.
@@ -256,7 +265,7 @@ impl Model {
         with_threads(self.threads, || {
             let (chosen, rest) = self.rows_of(table)?;
             let task = Task::new(self, &chosen, rest)?;
-            Fit::run(self, task, &Watch::start(self.time_limit, &observer))
+            Fit::run(self, task, None, &Watch::start(self.time_limit, &observer))
         })
     }
 
@@ -270,8 +279,14 @@ impl Model {
         with_threads(self.threads, || {
             let mut task = Task::new(self, &self.rows_of(table)?.0, None)?;
             let watch = Watch::start(self.time_limit, &observer);
-            Ok(crate::approach::solve(self, &mut task, &watch)?.0.x)
+            Ok(crate::approach::solve(self, &mut task, None, &watch)?.0.x)
         })
+    }
+
+    /// The names of the parameters that the model has on a table, with no labels of groups.
+    #[doc(hidden)]
+    pub fn parameters_on(&self, table: &Table) -> Result<Vec<String>, Error> {
+        Ok(self.bind(&self.rows_of(table)?.0)?.names)
     }
 
     /// The solver, with the time that is `left` as its limit.
@@ -283,6 +298,15 @@ impl Model {
             .method(self.method)
             .backend(self.backend)
             .settings(settings)
+    }
+
+    /// Whether the method, the backend and the settings are the defaults.
+    pub(crate) fn has_usual_solver(&self) -> bool {
+        self.solver(None) == Solver::new()
+    }
+
+    pub(crate) fn chooses_rows(&self) -> bool {
+        self.condition.is_some()
     }
 
     /// The rows to fit, with their columns named as the model means them, and any rows left out.

@@ -90,21 +90,9 @@ pub struct Review {
 impl Reviewer {
     /// Never fails: whatever cannot be found is left out, with its reason.
     pub fn review(&self, subject: &Subject<'_>, watch: &Watch<'_>) -> Review {
-        let stand_in = subject.loss_in_map.as_ref().and_then(Option::as_ref);
-        let mut review = Review {
-            statistics: Err("the fit has not converged".to_owned()),
-            warnings: Vec::new(),
-            method: None,
-            dispersion: stand_in.map(|stand_in| stand_in.dispersion),
-            step: None,
-            freedom: stand_in.map_or(f64::INFINITY, |stand_in| stand_in.freedom),
-            widening: 1.0,
-        };
+        let mut review = Review::new(subject);
         let (status, estimator) = (subject.solution.status, self.estimator(subject));
-        let is_formula = matches!(
-            estimator,
-            Some(Estimator::LeastSquares | Estimator::KnownErrors)
-        );
+        let is_formula = is_formula(estimator);
         if status == Status::Converged && is_formula {
             review.estimate(subject, estimator, watch);
         }
@@ -118,6 +106,23 @@ impl Reviewer {
             None => review.estimate(subject, estimator, watch),
         }
         review
+    }
+
+    /// The statistics of [`Self::review`], with no inspection that cannot change them.
+    pub(crate) fn statistics(
+        &self,
+        subject: &Subject<'_>,
+        watch: &Watch<'_>,
+    ) -> Option<Statistics> {
+        let estimator = self.estimator(subject);
+        if subject.solution.status != Status::Converged || estimator.is_none() {
+            return None;
+        } else if !is_formula(estimator) {
+            return self.review(subject, watch).statistics.ok();
+        }
+        let mut review = Review::new(subject);
+        review.estimate(subject, estimator, watch);
+        review.statistics.ok()
     }
 
     fn estimator(&self, subject: &Subject<'_>) -> Option<Estimator> {
@@ -145,6 +150,13 @@ impl Reviewer {
     }
 }
 
+fn is_formula(estimator: Option<Estimator>) -> bool {
+    matches!(
+        estimator,
+        Some(Estimator::LeastSquares | Estimator::KnownErrors)
+    )
+}
+
 /// Whether the solver has done what it can, so that the point is worth judging.
 pub(crate) fn has_come_to_rest(status: Status) -> bool {
     matches!(
@@ -154,6 +166,19 @@ pub(crate) fn has_come_to_rest(status: Status) -> bool {
 }
 
 impl Review {
+    fn new(subject: &Subject<'_>) -> Self {
+        let stand_in = subject.loss_in_map.as_ref().and_then(Option::as_ref);
+        Self {
+            statistics: Err("the fit has not converged".to_owned()),
+            warnings: Vec::new(),
+            method: None,
+            dispersion: stand_in.map(|stand_in| stand_in.dispersion),
+            step: None,
+            freedom: stand_in.map_or(f64::INFINITY, |stand_in| stand_in.freedom),
+            widening: 1.0,
+        }
+    }
+
     /// How the standard errors were found, or why they were not.
     pub(crate) fn method(&self) -> Result<String, &String> {
         let estimator = self.statistics.as_ref()?.estimator;

@@ -26,7 +26,7 @@ use chance::Chance;
 use effort::Effort;
 use explore::Explorer;
 use guide::Guide;
-use projection::{Projection, Split};
+pub(crate) use projection::{Projection, Split, Workspace};
 use proxlin::{Problem, Settings, Solution, Solver};
 use sample::Sample;
 
@@ -101,6 +101,10 @@ impl<'a> Search<'a> {
         self.split.nonlinear.is_empty()
     }
 
+    pub fn split(&self) -> &Split {
+        &self.split
+    }
+
     pub fn nonlinear(&self) -> &[usize] {
         &self.split.nonlinear
     }
@@ -140,15 +144,21 @@ impl<'a> Search<'a> {
                 effort = full.follow_up();
             }
         }
-        if !self.task.is_regularized() {
-            let basis = self
-                .first
-                .equation
-                .basis(&self.split.linear, &self.task.parameters)?;
-            let explorer = self.explorer(&self.first, &basis, vec![1.0; self.first.len()]);
-            (found.iter_mut()).for_each(|fit| fit.x = explorer.tidy(std::mem::take(&mut fit.x)));
-        }
+        self.tidy(found.iter_mut().map(|fit| &mut fit.x))?;
         Ok((found, largest.len()))
+    }
+
+    /// Gives each point the plainest values that have its curve.
+    pub fn tidy<'x>(
+        &self,
+        points: impl IntoIterator<Item = &'x mut Vec<f64>>,
+    ) -> Result<(), Error> {
+        if !self.task.is_regularized() {
+            let basis = (self.first.equation).basis(&self.split.linear, &self.task.parameters)?;
+            let explorer = self.explorer(&self.first, &basis, vec![1.0; self.first.len()]);
+            (points.into_iter()).for_each(|x| *x = explorer.tidy(std::mem::take(x)));
+        }
+        Ok(())
     }
 
     /// A few trials for a fit that is better than `x`. Returns the best that they found.

@@ -3,6 +3,7 @@
 mod groups;
 mod inference;
 mod losses;
+mod many;
 mod output;
 mod search;
 mod switches;
