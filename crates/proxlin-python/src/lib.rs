@@ -1,10 +1,13 @@
 //! The module `proxlin._native`. Only the package's own Python code calls it.
 
 mod arrays;
+mod attended;
+mod fit;
 mod function;
 mod loss;
 mod run;
 mod scipy;
+mod solve;
 mod source;
 mod trace;
 
@@ -26,5 +29,12 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(scipy::curve_fit, module)?)?;
     module.add_function(wrap_pyfunction!(scipy::search, module)?)?;
     module.add_function(wrap_pyfunction!(scipy::least_squares, module)?)?;
+    module.add_class::<fit::Fitted>()?;
+    module.add_function(wrap_pyfunction!(fit::fit, module)?)?;
+    module.add_function(wrap_pyfunction!(fit::fit_by, module)?)?;
+    module.add_function(wrap_pyfunction!(fit::fit_many, module)?)?;
+    module.add_function(wrap_pyfunction!(fit::parameters, module)?)?;
+    module.add_function(wrap_pyfunction!(fit::used_columns, module)?)?;
+    module.add_function(wrap_pyfunction!(solve::solve, module)?)?;
     Ok(())
 }
