@@ -77,14 +77,35 @@ def one_at_a_time(fits: int, rows: int, trace: bool) -> Race:
     return best[0].mean(), best[1].mean(), note
 
 
+def many(fits: int, start: list[float] | None, trace: bool = True) -> Race:
+    """A loop of SciPy's, which always gets the start, against one call of ours."""
+    x, ys = samples(fits, 75)
+    began = time.process_time()
+    theirs = [scipy.optimize.curve_fit(peak, x, y, START)[0] for y in ys]
+    times = [time.process_time() - began]
+    for _ in range(2):
+        began = time.process_time()
+        ours = proxlin.fit_many(peak, x, ys, start, threads=1, trace=trace)
+        times.append(time.process_time() - began)
+    check_objectives(x, ys, theirs, ours.values)
+    note = (
+        f"{ours.converged.sum()} converged, {1e6 * min(times[1:]) / fits:.1f} µs a fit"
+    )
+    return times[0], min(times[1:]), note
+
+
 def main() -> None:
     shrink, parts = int(sys.argv[1]), sys.argv[2:]
     long = max(200_000 // shrink, 75)
+    fits, few = max(10_000 // shrink, 2), max(500 // shrink, 2)
     races: dict[str, Callable[[], Race]] = {
         "small, 75 rows": partial(one_at_a_time, 20, 75, True),
         f"long, {long} rows": partial(one_at_a_time, 2, long, True),
         "callbacks, 75 rows": partial(one_at_a_time, 20, 75, False),
         f"callbacks, {long} rows": partial(one_at_a_time, 2, long, False),
+        f"many, {fits} fits": partial(many, fits, START),
+        f"many, {fits} fits with no start": partial(many, fits, None),
+        f"many, {few} fits with callbacks": partial(many, few, START, False),
     }
     for name, race in races.items():
         if any(part in f"python/{name}" for part in parts):
