@@ -121,6 +121,22 @@ def test_ctrl_c_from_another_thread_ends_it():
             proxlin.fit_many(peak, X, ys, START, threads, loss="l1", bootstrap=500)
 
 
+def test_callbacks_give_what_the_trace_gives_also_on_bad_rows_and_bounds():
+    _, ys = stack(12)
+    ys[3, 5], ys[7] = np.nan, 1.0
+    for options in {}, {"bounds": {"s": (0.95, 2)}, "sigma": 0.1}, {"fix": {"b": 0.5}}:
+        traced, called = (
+            proxlin.fit_many(model, X, ys, START, **options)
+            for model in (peak, branching)
+        )
+        sound = np.arange(12) != 7
+        assert_array_equal(called.status[sound], traced.status[sound])
+        assert called.failures.keys() == {3} and traced.traced and not called.traced
+        assert_allclose(called.values[sound], traced.values[sound], rtol=1e-4)
+        assert_allclose(called.errors[sound], traced.errors[sound], rtol=1e-3)
+        assert_allclose(called.objective[sound], traced.objective[sound], rtol=1e-7)
+
+
 def test_a_start_at_which_the_function_raises_fails_alone():
     line = lambda x, a: math.log(a) * x
     many = proxlin.fit_many(line, X, [X, X, X], [[-1], [2], [np.nan]])

@@ -1,9 +1,6 @@
 """One fit for each row of an array."""
 
-import contextlib
-import copy
 import functools
-import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -11,13 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _choices, _functions, _native, _tables
+from ._batch import SIGMA, Batch
 from ._choices import Choices, Regularizer
 from ._functions import Function
 from ._many_fits import ManyFits
-from ._options import Floats
-
-# If the function raises an exception at the starts of so many fits, that is its own fault.
-TRIED_STARTS = 20
 
 
 def fit_many(
@@ -100,7 +94,7 @@ def fit_many(
         threads=_choices.count("threads", threads) or 0,
         **_choices.loss(loss, delta, tau, epsilon),
     )
-    batch = _Batch(observed, _choices.omits(nan_policy, "fail"))
+    batch = Batch(observed, _choices.omits(nan_policy, "fail"), choices)
     if isinstance(model, str):
         formula, texts = (
             _tables.equation(model),
@@ -125,18 +119,21 @@ def fit_many(
         known = _functions.parameter_names(model, start, count)
         names = functools.cache(lambda: known)
     if isinstance(sigma, str) and isinstance(model, str):
-        choices = choices._replace(sigma=sigma)
+        batch.choices = batch.choices._replace(sigma=sigma)
     elif sigma is not None:
-        choices = choices._replace(sigma="uncertainty of the data")
-        batch.add("uncertainty of the data", sigma)
+        batch.choices = batch.choices._replace(sigma=SIGMA)
+        batch.add(SIGMA, sigma)
     if start is not None and not _choices.is_named(start) and np.ndim(start) > 1:
         start = np.moveaxis(_tables.floats("start", start), -1, 0)
     batch.start(_choices.by_name("start", start, names))
-    choices = choices._replace(bounds=_choices.ranges(bounds, names))
+    batch.choices = batch.choices._replace(bounds=_choices.ranges(bounds, names))
     if isinstance(model, str):
-        return batch.results([batch.run(formula, choices)])
+        return batch.of_formula(formula)
     if isinstance(x, np.ndarray) and x.shape == observed.shape and x.size:
-        return batch.results(batch.run_singly(model, x, names(), trace, choices))
+        each = x.reshape(-1, batch.rows)
+        return batch.of_functions(
+            Function.of(model, own, batch.rows, names(), "y", trace) for own in each
+        )
     function = Function.of(model, x, batch.rows, names(), "y", trace)
     if (
         isinstance(function.x, np.ndarray)
@@ -146,139 +143,4 @@ def fit_many(
         raise ValueError(
             f"`Y` has the shape {observed.shape}, but its last axis must go with x. Transpose it."
         )
-    return batch.results([batch.run(function, choices)])
-
-
-def _usable_start(
-    model: Function, choices: Choices, rows: int, starts: Mapping[str, Floats]
-) -> dict[str, float]:
-    """The start of some fit at which the function raises nothing, since it is tried out there."""
-    table = np.column_stack(list(starts.values())) if starts else np.empty((0, 0))
-    table = table[np.isfinite(table).all(axis=1)]
-    sample = (
-        np.unique(table[:: len(table) // TRIED_STARTS + 1], axis=0)
-        if len(table)
-        else table
-    )
-    points = [dict(zip(starts, row, strict=True)) for row in sample]
-    for point in points[:-1]:
-        with (
-            contextlib.suppress(ArithmeticError, ValueError),
-            np.errstate(all="ignore"),
-        ):
-            model.function(
-                copy.copy(model.x), *np.array(model.callee(choices, rows, point).point)
-            )
-            return point
-    return points[-1] if points else {}
-
-
-class _Batch:
-    def __init__(self, observed: Floats, skips_missing: bool) -> None:
-        self.observed, self.skips_missing = observed, skips_missing
-        self.shape, self.rows = observed.shape[:-1], observed.shape[-1]
-        # A column is one row, or one for each fit.
-        self.columns: dict[str, Floats] = {}
-        self.starts: dict[str, Floats] = {}
-
-    def add(self, name: str, values: Any) -> None:
-        shape = self.observed.shape if np.ndim(values) > 1 else (self.rows,)
-        self.columns[name] = _tables.spread(name, values, shape).reshape(-1, self.rows)
-
-    def start(self, starts: Mapping[str, Any]) -> None:
-        for name, values in starts.items():
-            if np.ndim(values) == 0 and not np.isfinite(values):
-                raise ValueError(
-                    f"The start of `{name}` is {values}, but must be finite."
-                )
-            self.starts[name] = _tables.spread(
-                f"start of {name}", values, self.shape
-            ).ravel()
-
-    def run(
-        self, model: str | Function, choices: Choices, part: slice = slice(None)
-    ) -> dict[str, Any]:
-        """The native results for a `part` of the fits."""
-        observed = self.observed.reshape(-1, self.rows)[part]
-        columns = {
-            name: values if len(values) == 1 else values[part]
-            for name, values in self.columns.items()
-        }
-        starts = {name: values[part] for name, values in self.starts.items()}
-        statement: Any = model
-        if isinstance(model, Function):
-            columns |= {**model.columns(), model.observed: observed}
-            point = _usable_start(model, choices, self.rows, starts)
-            statement = model.callee(choices, self.rows, point)
-        named = [
-            [
-                (name, np.require(one, requirements=["C", "A"]))
-                for name, one in kind.items()
-            ]
-            for kind in (columns, starts)
-        ]
-        return _native.fit_many(
-            statement, observed.shape, (named[0], named[1]), self.skips_missing, choices
-        )
-
-    def run_singly(
-        self,
-        function: Callable[..., Any],
-        x: Any,
-        names: list[str],
-        trace: bool,
-        choices: Choices,
-    ) -> list[dict[str, Any]]:
-        """A trace holds for one x, so fits that each have their own are made one by one."""
-        end, parts = (
-            time.monotonic()
-            + (np.inf if choices.time_limit is None else choices.time_limit),
-            [],
-        )
-        for k, own in enumerate(x.reshape(-1, self.rows)):
-            left = choices._replace(
-                time_limit=max(end - time.monotonic(), 0.0), threads=1
-            )
-            parts.append(
-                self.run(
-                    Function.of(function, own, self.rows, names, "y", trace),
-                    left,
-                    slice(k, k + 1),
-                )
-            )
-        return parts
-
-    def results(self, parts: list[dict[str, Any]]) -> ManyFits:
-        def joined(key: str, *axes: int) -> Any:
-            return np.concatenate([part[key] for part in parts]).reshape(
-                *self.shape, *axes
-            )
-
-        def index(place: int) -> Any:
-            return (
-                place
-                if len(self.shape) == 1
-                else tuple(map(int, np.unravel_index(place, self.shape)))
-            )
-
-        for part in parts:
-            part["status"] = np.array(part["statuses"], str)[part["status"]]
-        count = len(parts[0]["names"])
-        return ManyFits(
-            names=parts[0]["names"],
-            values=joined("values", count),
-            errors=joined("errors", count),
-            covariance=joined("covariance", count, count),
-            status=joined("status"),
-            objective=joined("objective"),
-            degrees_of_freedom=joined("degrees_of_freedom"),
-            iterations=joined("iterations"),
-            failures={
-                index(first + k): why
-                for first, part in enumerate(parts)
-                for k, why in part["failures"]
-            },
-            why_not_traced=next(
-                filter(None, (part["why_not_traced"] for part in parts)), None
-            ),
-        )
+    return batch.of_function(function)

@@ -28,7 +28,6 @@ class ManyFits(_pickling.Record):
     objective: Floats
     """Under least squares, χ²/2."""
     degrees_of_freedom: NDArray[np.int64]
-    iterations: NDArray[np.int64]
     failures: dict[Any, str]
     """The index of each fit that failed, with the reason."""
     why_not_traced: str | None

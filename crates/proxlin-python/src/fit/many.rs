@@ -20,7 +20,6 @@ pub struct Arrays<'py> {
     covariance: Vector<'py, f64>,
     objective: Vector<'py, f64>,
     degrees_of_freedom: Vector<'py, i64>,
-    iterations: Vector<'py, i64>,
     /// The statuses that occur, and the place of each fit's among them.
     statuses: Vec<String>,
     status: Vector<'py, u8>,
@@ -80,12 +79,9 @@ fn some_answers(estimates: &Estimates) -> Vec<&[f64]> {
 impl<'py> Arrays<'py> {
     fn new(py: Python<'py>, estimates: &Estimates, why_not_traced: Option<String>) -> Self {
         let (n, fits) = (estimates.names().len(), estimates.fits());
-        let counts = |count: fn(&Estimate) -> usize| {
-            PyArray1::from_iter(
-                py,
-                fits.iter().map(|fit| fit.as_ref().map_or(0, count) as i64),
-            )
-        };
+        let freedom = fits
+            .iter()
+            .map(|fit| fit.as_ref().map_or(0, Estimate::degrees_of_freedom) as i64);
         let mut statuses = Vec::new();
         let mut place = |status| {
             statuses
@@ -110,8 +106,7 @@ impl<'py> Arrays<'py> {
             covariance: numbers(estimates, n * n, |fit, k| fit.covariance(k / n, k % n))
                 .into_pyarray(py),
             objective: numbers(estimates, 1, |fit, _| Some(fit.objective())).into_pyarray(py),
-            degrees_of_freedom: counts(Estimate::degrees_of_freedom),
-            iterations: counts(Estimate::iterations),
+            degrees_of_freedom: PyArray1::from_iter(py, freedom),
             status: PyArray1::from_iter(py, status),
             statuses: (statuses.iter())
                 .map(|status| status.map_or("failed".to_owned(), |status| status.to_string()))
