@@ -1,7 +1,8 @@
 //! Shares numbered tasks between the calling thread and those of a pool.
 //!
 //! A kernel is often over before a sleeping thread has woken. So the caller starts on the tasks
-//! itself, and in the end waits only for helpers that have begun. Rayon's scopes wait for all.
+//! itself, and in the end waits only for helpers that have begun. Rayon's scopes wait for all,
+//! which made a kernel of 35 µs take 47.
 
 use rayon::ThreadPool;
 use std::any::Any;

@@ -55,7 +55,8 @@ impl StarOrder {
             entries += groups.height(group) * groups.tiles.get(group).len() * tiling.size;
         }
         let spared = hubs.items.len() * tiling.size * tile::lanes(tiling.size);
-        (rows * tiling.size + hub_variables.pow(2) < spared).then_some(Self {
+        // The hubs take a square for their factor, and as much again for its assembly.
+        (rows * tiling.size + 2 * hub_variables.pow(2) < spared).then_some(Self {
             steps,
             hubs,
             entries,
