@@ -43,6 +43,7 @@ def runs():
         (decay, (T, Y), True),
         (looped, (list(T), pd.Series(Y)), False),
         (FORMULA, ({"t": T, "y": Y},), True),
+        (FORMULA, ({"t": T, "y": Y}, {"a": 50}), True),
         (FORMULA, (pd.DataFrame({"t (s)": T, "y": Y, "notes": None}),), True),
         (FORMULA, (np.rec.fromarrays([T, Y], names="t,y"),), True),
         ("a*exp(-k*x) + b", (T, Y), True),

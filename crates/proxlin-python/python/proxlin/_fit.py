@@ -53,7 +53,7 @@ class _Options(TypedDict, total=False):
 def fit(
     model: str,
     x: Any = None,
-    y: ArrayLike | None = None,
+    y: Any = None,
     start: Any = None,
     *,
     by: str,
@@ -63,7 +63,7 @@ def fit(
 def fit(
     model: Model,
     x: Any = None,
-    y: ArrayLike | None = None,
+    y: Any = None,
     start: Any = None,
     *,
     by: None = None,
@@ -72,7 +72,7 @@ def fit(
 def fit(
     model: Model,
     x: Any = None,
-    y: ArrayLike | None = None,
+    y: Any = None,
     start: Any = None,
     *,
     data: Any = None,
@@ -173,6 +173,9 @@ def fit(
     if data is not None and x is not None:
         raise TypeError("Give `data` or `x`, but not both.")
     x, skips_missing = x if data is None else data, _choices.omits(nan_policy, "raise")
+    if isinstance(model, str) and isinstance(y, Mapping) and start is None:
+        # A table has its own y, so what follows it is the start.
+        y, start = None, y
     if read and not _tables.is_path(x):
         raise TypeError("`read` is for a file.")
     choices = Choices(
