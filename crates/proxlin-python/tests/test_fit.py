@@ -226,7 +226,7 @@ def test_pickles_of_the_first_form_open_in_this_release():
         ((decay, T, Y), {"start": [1, 2]}, "2 values for the parameters a, k, b"),
         ((decay, T, Y), {"start": {"c": 1}}, "`c` is no parameter"),
         ((decay, T, Y), {"delta": 1}, "belongs to"),
-        ((decay, T, np.where(T > 0, Y, np.nan)), {}, "NaN"),
+        ((decay, T, np.where(T > 0, Y, np.nan)), {}, "nan_policy"),
         (("y ~ a*exp(-k*tmie)", {"time": T, "y": Y}), {}, "did you mean `time`"),
         ((FORMULA, {"t": T, "y": ["none"] * 40}), {}, "none"),
     ],

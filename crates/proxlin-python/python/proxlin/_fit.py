@@ -15,6 +15,8 @@ from ._result import Fit
 from ._separate import Fits
 
 Model = str | Callable[..., Any]
+# What the reader says of a missing value, in a file and in memory.
+MISSING = ("has no value", '"NaN" in column')
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -223,13 +225,19 @@ def fit(
             start=starts, bounds=_choices.ranges(bounds, names)
         )
     )
-    if by is not None:
-        return Fits._of(
-            _native.fit_by(str(request.model), request.data, request.choices, by),
-            request,
-            by,
-        )
-    return Fit._of(request.run(), request)
+    try:
+        if by is None:
+            return Fit._of(request.run(), request)
+        separate = _native.fit_by(str(request.model), request.data, request.choices, by)
+    except ValueError as error:
+        if str(error).startswith("line ") and any(
+            sign in str(error) for sign in MISSING
+        ):
+            error.args = (
+                f"{error}\nnan_policy='omit' leaves out rows that lack a value.",
+            )
+        raise
+    return Fits._of(separate, request, by)
 
 
 def _of_formula(
