@@ -2,7 +2,7 @@
 //! written-out Jacobians.
 
 use super::models::{self, Model};
-use super::{Race, TOLERANCES, corpus_folder, fastest, ours_to_reference};
+use super::{Race, corpus_folder, fastest, ours_to_reference};
 use crate::Result;
 use crate::case::Case;
 use crate::command::Bench;
@@ -93,8 +93,9 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Rival<'_> {
     }
 }
 
-fn theirs(regression: &Regression, case: &Case) -> Option<f64> {
-    TOLERANCES.into_iter().find_map(|tolerance| {
+/// The time at the first of these `tolerances` that reaches the objective.
+fn theirs(regression: &Regression, case: &Case, tolerances: &[f64]) -> Option<f64> {
+    tolerances.iter().find_map(|&tolerance| {
         let solver = LevenbergMarquardt::new()
             .with_ftol(tolerance)
             .with_xtol(tolerance)
@@ -108,7 +109,7 @@ fn theirs(regression: &Regression, case: &Case) -> Option<f64> {
     })
 }
 
-pub(super) fn race(options: &Bench) -> Result<Race> {
+pub(super) fn race(options: &Bench, tolerances: &[f64]) -> Result<Race> {
     let (dir, folder) = corpus_folder(options)?;
     let mut times = Vec::new();
     for file in &folder.files {
@@ -129,7 +130,7 @@ pub(super) fn race(options: &Bench) -> Result<Race> {
             problem: Problem::new(map, Squared),
             ..case
         };
-        times.push((ours_to_reference(&case, 5), theirs(&regression, &case)));
+        times.push((ours_to_reference(&case, 5), theirs(&regression, &case, tolerances)));
     }
     if times.is_empty() {
         return Err(

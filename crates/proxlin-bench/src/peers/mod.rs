@@ -27,6 +27,9 @@ use std::time::{Duration, Instant};
 /// needless work.
 const TOLERANCES: [f64; 5] = [1e-4, 1e-6, 1e-8, 1e-10, 1e-13];
 
+/// The default of the `levenberg-marquardt` crate.
+const MARQUARDT_TOLERANCE: f64 = 30.0 * f64::EPSILON;
+
 /// The seconds of proxlin at the peer's accuracy, and with its defaults.
 type Ours = [f64; 2];
 
@@ -191,7 +194,7 @@ fn corpus(options: &Bench) -> Result<Race> {
 use marquardt::race as nist;
 
 #[cfg(not(feature = "peers"))]
-fn nist(_: &Bench) -> Result<Race> {
+fn nist(_: &Bench, _: &[f64]) -> Result<Race> {
     Err("missing; build with `--features peers`, as `cargo xtask bench --peers` does".into())
 }
 
@@ -264,7 +267,12 @@ fn table(options: &Bench) -> Result<Option<Table>> {
         (
             "nist, median".into(),
             "levenberg-marquardt",
-            Box::new(|| nist(options)),
+            Box::new(|| nist(options, &TOLERANCES)),
+        ),
+        (
+            "nist, median, the peer at its own tolerance".into(),
+            "levenberg-marquardt",
+            Box::new(|| nist(options, &[MARQUARDT_TOLERANCE])),
         ),
     ];
     for (name, share) in [("few", 0.1), ("many", 0.003)] {
