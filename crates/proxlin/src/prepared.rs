@@ -10,9 +10,10 @@ use std::ops::ControlFlow;
 /// Each result is that of [`Solver::solve`], bit for bit. To solve for new data, let the functions
 /// of the problem read them from a cell or a lock. Its sizes, loss and bounds cannot change.
 ///
-/// After its first few solves, a small fit allocates nothing: one with up to 4,096 rows and 64
-/// variables, a dense Jacobian of its own, a loss such as squares, Huber or L1, and at most bounds.
-/// Only a rare turn, such as a refused point or a stall, does. Other problems allocate less.
+/// A small fit allocates only when a solve needs room that none before it did, which is rare after
+/// the first few, or meets a refusal or a stall. That holds with up to 4,096 rows and 64 variables, a
+/// dense Jacobian of its own, a loss such as squares, Huber or L1, and at most bounds. Other problems
+/// allocate less than with `Solver::solve`.
 ///
 /// ```
 /// use proxlin::prelude::*;

@@ -56,8 +56,10 @@ fn small_fits_of_new_data_allocate_nothing() {
             };
             allocation_counter::measure(solve).count_total
         };
-        assert!((0..20).map(&mut allocations).sum::<u64>() > 0);
-        assert_eq!((20..60).map(allocations).sum::<u64>(), 0, "{problem:?}");
+        let first: Vec<u64> = (0..60).map(&mut allocations).collect();
+        let growing = first.iter().filter(|&&count| count > 0).count();
+        assert!((1..=10).contains(&growing), "{problem:?}: {first:?}");
+        assert_eq!((0..60).map(allocations).sum::<u64>(), 0, "{problem:?}");
     }
 }
 

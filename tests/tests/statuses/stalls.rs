@@ -116,3 +116,28 @@ fn a_degenerate_exact_fit_ends_soon() {
         );
     }
 }
+
+#[test]
+fn a_jump_is_not_taken_for_noise() {
+    use rand::{RngExt, SeedableRng};
+    for seed in 0..40 {
+        let rng = &mut rand::rngs::StdRng::seed_from_u64(seed);
+        let times: Vec<f64> = (0..30).map(|i| f64::from(i) / 3.0).collect();
+        let rise = |t: &f64| 30.0 / (1.0 + (5.0 - t).exp()) + rng.random_range(-1.0..1.0);
+        let readings: Vec<f64> = times.iter().map(rise).collect();
+        let step = |t: f64, p: &[f64]| if t > p[1] { p[0] } else { 0.0 };
+        let map = FnMap::new(2, 30, |p, c| {
+            (0..30).for_each(|i| c[i] = readings[i] - step(times[i], p))
+        });
+        let problem = Problem::new(map, Squared);
+        let solution = Solver::new().solve(&problem, &[30.0, 4.0]).unwrap();
+        // For a given place of the step, the best height is the mean of the readings after it.
+        let after = &readings[times.partition_point(|&t| t <= solution.x[1])..];
+        let mean = after.iter().sum::<f64>() / after.len() as f64;
+        let is_proved = solution.stationarity < 1e-6 && (solution.x[0] - mean).abs() < 1e-6;
+        assert!(
+            is_proved || solution.status == Status::Stalled,
+            "{solution:?}"
+        );
+    }
+}

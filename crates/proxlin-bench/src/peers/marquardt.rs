@@ -130,7 +130,10 @@ pub(super) fn race(options: &Bench, tolerances: &[f64]) -> Result<Race> {
             problem: Problem::new(map, Squared),
             ..case
         };
-        times.push((ours_to_reference(&case, 5), theirs(&regression, &case, tolerances)));
+        times.push((
+            ours_to_reference(&case, 5),
+            theirs(&regression, &case, tolerances),
+        ));
     }
     if times.is_empty() {
         return Err(

@@ -14,6 +14,8 @@ use std::ops::Range;
 const SAMPLING_MARGIN: f64 = 4.0;
 /// A derivative with a larger error than this proves nothing, so no more is excused.
 const USABLE_ERROR: f64 = 0.01;
+/// With this error at its best step, a difference is of a jump or of pure noise.
+const NO_SLOPE: f64 = 0.05;
 
 struct Block<'p> {
     map: &'p dyn SmoothMap,
@@ -208,6 +210,14 @@ impl<'p> Maps<'p> {
             .iter()
             .map(|block| block.map.jacobian_accuracy());
         stated.fold(UNIT, f64::max)
+    }
+
+    /// The variables whose finite differences were found to be no slope at all.
+    pub fn without_slope(&self) -> Vec<usize> {
+        let sampled = self.blocks.iter().filter(|_| self.is_sampled);
+        let errors = sampled.flat_map(|block| block.sampling.errors().into_iter().enumerate());
+        let useless = errors.filter(|&(_, error)| error > NO_SLOPE);
+        useless.map(|(j, _)| j).collect()
     }
 
     fn note_sampling(&mut self) {

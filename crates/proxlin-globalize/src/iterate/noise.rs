@@ -3,6 +3,7 @@
 
 use super::reach::scrambled_sign;
 use super::{Iterate, UNIT, row_reach};
+use proxlin_core::kernels::max_abs;
 
 /// A relative step that changes the last digits of c, but is too short to see its curvature.
 const SHORTEST_PROBE: f64 = 1e-13;
@@ -16,8 +17,22 @@ const LONG_PROBE: f64 = 1e-6;
 const LARGEST_JUMP: f64 = 100.0;
 /// A row's noise is known once it has moved in this many probes.
 const ENOUGH_MOVES: u8 = 3;
+/// Noise is a jump from these shares on: of the largest row, and of what the other variables make.
+const JUMP: [f64; 2] = [0.1, 0.01];
 
 impl Iterate<'_> {
+    /// Whether finite differences have made a slope out of a jump of c. That jump
+    /// would pass for noise, and could excuse anything.
+    pub fn straddles_a_jump(&self) -> bool {
+        let (doubtful, jump) = (self.maps.without_slope(), max_abs(&self.measured_noise));
+        if doubtful.is_empty() || jump <= JUMP[0] * max_abs(&self.c) || self.size.whole == 0.0 {
+            return false;
+        }
+        let mut lengths = self.scale.clone();
+        doubtful.into_iter().for_each(|j| lengths[j] = 0.0);
+        jump > JUMP[1] * max_abs(&row_reach(&self.jacobian, &lengths))
+    }
+
     /// Raises the rounding level to what second differences over tiny steps show.
     pub fn measure_noise(&mut self) {
         let mut noise = vec![0.0_f64; self.c.len()];

@@ -58,11 +58,6 @@ impl Creep {
         self.verdict.map_or(0.0, |_| self.last_gain)
     }
 
-    /// Whether the run is held to be creeping, or has gained nothing since it was.
-    pub fn is_current(&self) -> bool {
-        self.verdict.is_some() || self.has_crept && self.gain <= 0.0
-    }
-
     /// Whether the last stretch crept, and yet gained more than `level`.
     pub fn has_gained(&self, level: f64) -> bool {
         self.has_crept && self.last_gain > level

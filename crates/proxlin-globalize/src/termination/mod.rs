@@ -156,9 +156,9 @@ impl<'p> Termination<'p> {
         // has not arrived. Nor has one that still creeps, whatever the bound for a short ball says.
         let tolerated = REAL_GAIN * self.settings.tolerance * iterate.size.movable;
         let (creep, is_noisy) = (&self.progress.creep, iterate.noise() > tolerated);
-        let is_under_way = (creep.is_current() || is_noisy) && creep.has_gained(tolerated)
+        let is_under_way = (creep.verdict.is_some() || is_noisy) && creep.has_gained(tolerated)
             || is_noisy && creep.has_slipped_under_noise(iterate);
-        if is_under_way && !iterate.is_least() {
+        if is_under_way && !iterate.is_least() || iterate.straddles_a_jump() {
             (evidence.is_stationary, evidence.was_certified) = (false, false);
         }
         // An affine constraint can be met to its last digit in one step.
@@ -208,7 +208,7 @@ impl<'p> Termination<'p> {
             (Some(message), _) => Stall::Backend(message),
             (_, Some(reason)) if has_collapsed => Stall::Undefined(reason),
             _ if evidence.is_seeking || evidence.is_masked => Stall::Penalty,
-            _ if has_collapsed => Stall::Mismatch,
+            _ if has_collapsed || iterate.straddles_a_jump() => Stall::Mismatch,
             _ if self.progress.creep.has_gained(f64::NEG_INFINITY) => Stall::Creeping,
             _ => Stall::Rounding,
         }
