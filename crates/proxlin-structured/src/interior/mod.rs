@@ -1,6 +1,7 @@
 //! Large and sparse models: an interior-point method, between two attempts to solve on a guessed
 //! active set. The first guess is the last subproblem's, the second the interior point's.
 
+mod face;
 mod guess;
 mod pairs;
 mod path;
@@ -147,6 +148,18 @@ impl Interior {
 
     /// If the `answer` is a rival, it stays unless a better one is found.
     pub fn solve(
+        &mut self,
+        model: &Model,
+        subproblem: &Subproblem<'_>,
+        is_rival: bool,
+        answer: &mut Answer,
+    ) -> Quality {
+        let quality = self.search(model, subproblem, is_rival, answer);
+        self.guess.multipliers.clone_from(&answer.multipliers);
+        quality
+    }
+
+    fn search(
         &mut self,
         model: &Model,
         subproblem: &Subproblem<'_>,

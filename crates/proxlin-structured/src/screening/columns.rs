@@ -33,7 +33,11 @@ impl Columns {
         step: &mut Step,
     ) -> Result<bool, Error> {
         let (n, regularizer) = (whole.point.len(), whole.regularizer);
+        // Along a chain of sparse rows, each round would find only the next few columns.
+        let is_chain =
+            matches!(whole.jacobian, Jacobian::Sparse(_)) && 2 * whole.residuals.len() > n;
         if n < FEWEST_COLUMNS
+            || is_chain
             || regularizer.terms().is_empty()
             || regularizer.coupled_terms().next().is_some()
         {
