@@ -1,6 +1,7 @@
 //! The three methods, through the public API.
 
 mod constraints;
+mod control;
 mod graphs;
 mod hard_cases;
 mod limits;

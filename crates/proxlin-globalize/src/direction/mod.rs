@@ -200,8 +200,11 @@ impl Direction {
             subproblem: &subproblem,
             descent_only: false,
             is_bold,
+            is_at_rest: is_flat,
         };
-        let found = self.face.find(&subproblem, step);
+        let found = self
+            .face
+            .find(&subproblem, step, iterate.is_large_and_sparse());
         if takes_hessian {
             step.model_value = step.delta + 0.5 * hessian.quadratic_form(&step.direction);
         } else {
@@ -237,8 +240,11 @@ impl Direction {
 
     /// Whether the kinks and bounds that the step is on leave it any freedom.
     pub fn has_free_face(&mut self, iterate: &Iterate<'_>) -> bool {
-        self.face
-            .find(&iterate.subproblem(self.norm, 1.0), &self.step)
+        self.face.find(
+            &iterate.subproblem(self.norm, 1.0),
+            &self.step,
+            iterate.is_large_and_sparse(),
+        )
     }
 
     /// Whether the exact H could be had here at little cost, for a test that needs it.

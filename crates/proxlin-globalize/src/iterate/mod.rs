@@ -35,6 +35,8 @@ const DOMAIN_WEIGHT: f64 = 1e-12;
 
 /// With more variables, a sparse problem is scaled by its Jacobian, and H is not estimated.
 const LARGE: usize = 300;
+/// With constraints, dense algebra on the active set loses to sparse algebra much sooner.
+const LARGE_WITH_CONSTRAINTS: usize = 60;
 
 /// Whether the atom's value has no natural zero, so that any constant may be in it.
 pub(crate) fn is_signed(atom: &Atom) -> bool {
@@ -170,7 +172,9 @@ impl<'p> Iterate<'p> {
     }
 
     pub fn is_large_and_sparse(&self) -> bool {
-        self.is_large() && matches!(self.jacobian, Jacobian::Sparse(_))
+        let is_constrained = self.maps.residual_rows() < self.c.len();
+        (self.is_large() || is_constrained && self.x.len() > LARGE_WITH_CONSTRAINTS)
+            && matches!(self.jacobian, Jacobian::Sparse(_))
     }
 
     pub fn is_seeking_feasibility(&self) -> bool {

@@ -6,7 +6,7 @@ use super::Penalty;
 use crate::direction::{Direction, Target};
 use crate::iterate::Iterate;
 use crate::subproblems::Subproblems;
-use proxlin_subproblem::Step;
+use proxlin_subproblem::{Accuracy, Step};
 
 const FAIR_SHARE: f64 = 0.1;
 /// A step of this share of the radius is held back by the ball.
@@ -17,6 +17,11 @@ const MOST_RISES_PER_STEP: usize = 12;
 const MOST_REDUCTIONS: usize = 40;
 /// A violation below this share of the present one, or of the step, is the backend's own error.
 const NEGLIGIBLE: f64 = 1e-9;
+/// Where the model can remove all of the violation, a large problem's step may leave this share.
+/// A rough solve is then enough to tell whether it can: one that leaves well within that.
+const SPARED: f64 = 0.1;
+const ROUGH: Accuracy = Accuracy::new(0.98, 0.0);
+const WELL_WITHIN: f64 = 0.3;
 
 impl Penalty {
     /// Adjusts ρ, solving the convex subproblem again after each rise.
@@ -32,26 +37,7 @@ impl Penalty {
         let now = self.violation(&iterate.c, None);
         let negligible =
             NEGLIGIBLE * (now + direction.length(iterate).min(1.0)) + self.noise(iterate);
-        let mut goal = negligible;
-        // On a large problem it is not worth a solve to learn whether a step that the ball has cut
-        // short, and that wins a fair share anyway, could have won more.
-        let is_cut_short = direction.length(iterate) > CUT_SHORT * direction.limit.radius;
-        let fair = now - FAIR_SHARE * now;
-        if iterate.is_large_and_sparse()
-            && is_cut_short
-            && self.left_by(&direction.step, iterate) <= fair
-        {
-            goal += fair;
-        } else if self.left_by(&direction.step, iterate) > negligible {
-            let radius = direction.backend_radius(subproblems);
-            let reachable = self.alone().map_or(now, |penalty| {
-                let step = subproblems.least_violation(iterate, &penalty, radius);
-                self.violation(&iterate.c, Some(&step.image))
-            });
-            if reachable > negligible {
-                goal += now - FAIR_SHARE * (now - reachable).max(0.0);
-            }
-        }
+        let goal = self.goal(direction, iterate, subproblems, now, negligible);
         for rises in 0..MOST_RISES_PER_STEP {
             let left = self.left_by(&direction.step, iterate);
             let won = now - left;
@@ -63,11 +49,54 @@ impl Penalty {
                 }
                 return;
             }
-            if !self.rescale(RISE, iterate) {
+            // A step that the objective holds back wins in proportion to ρ, so one rise would not do.
+            let is_far_short = iterate.is_large_and_sparse() && RISE * won < now - goal;
+            if !(is_far_short && self.rescale(RISE * RISE, iterate) || self.rescale(RISE, iterate))
+            {
                 return;
             }
             direction.solve_convex(iterate, subproblems, Target::Step);
         }
+    }
+
+    /// The most violation that the step may leave, of what there is `now`.
+    fn goal(
+        &self,
+        direction: &Direction,
+        iterate: &Iterate<'_>,
+        subproblems: &mut Subproblems<'_>,
+        now: f64,
+        negligible: f64,
+    ) -> f64 {
+        let (left, is_large) = (
+            self.left_by(&direction.step, iterate),
+            iterate.is_large_and_sparse(),
+        );
+        // On a large problem it is not worth a solve to learn whether a step that the ball has cut
+        // short, and that wins a fair share anyway, could have won more.
+        let is_cut_short = direction.length(iterate) > CUT_SHORT * direction.limit.radius;
+        let fair = now - FAIR_SHARE * now;
+        if is_large && is_cut_short && left <= fair {
+            return negligible + fair;
+        }
+        let (spared, accuracy) = match is_large {
+            true => (SPARED * now, ROUGH),
+            false => (0.0, Accuracy::EXACT),
+        };
+        if left <= negligible + spared {
+            return negligible + spared;
+        }
+        let radius = direction.backend_radius(subproblems);
+        let reachable = self.alone().map_or(now, |penalty| {
+            let step = subproblems.least_violation(iterate, &penalty, radius, accuracy);
+            self.violation(&iterate.c, Some(&step.image))
+        });
+        negligible
+            + if reachable > negligible + WELL_WITHIN * spared {
+                now - FAIR_SHARE * (now - reachable).max(0.0)
+            } else {
+                spared
+            }
     }
 
     /// Fails if ρ is as large as it can usefully be.

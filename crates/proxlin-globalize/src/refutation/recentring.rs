@@ -9,7 +9,7 @@ use crate::iterate::{Iterate, UNIT, row_reach};
 use crate::termination::Certificate;
 use proxlin_core::form::{Atom, Form, Plq};
 use proxlin_core::kernels::{Scratch, axpy};
-use proxlin_core::{DenseMatrix, Jacobian, SymmetricMatrix};
+use proxlin_core::{DenseMatrix, Jacobian, SparseMatrix, SymmetricMatrix};
 use proxlin_subproblem::{Accuracy, Norm, Step};
 
 /// Rounding below this share of f hides nothing that matters.
@@ -38,7 +38,14 @@ fn uncancelled(iterate: &Iterate<'_>) -> Scratch {
 
 /// The rows of J, and below them those of H.
 fn stacked(jacobian: &Jacobian, hessian: &SymmetricMatrix) -> Jacobian {
-    let (upper, (m, n)) = (jacobian.to_dense(), (jacobian.rows(), jacobian.columns()));
+    let (m, n) = (jacobian.rows(), jacobian.columns());
+    if let (Jacobian::Sparse(upper), SymmetricMatrix::Sparse(lower)) = (jacobian, hessian) {
+        let below = lower.triplets().map(|(i, j, entry)| (m + i, j, entry));
+        if let Ok(rows) = SparseMatrix::from_triplets(m + n, n, upper.triplets().chain(below)) {
+            return Jacobian::Sparse(rows);
+        }
+    }
+    let upper = jacobian.to_dense();
     let mut rows = DenseMatrix::zeros(m + n, n);
     (0..n).for_each(|j| rows.column_mut(j)[..m].copy_from_slice(upper.column(j)));
     hessian.for_each_entry(|i, j, entry| rows[(m + i, j)] = entry);

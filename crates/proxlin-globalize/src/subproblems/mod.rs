@@ -12,6 +12,8 @@ use proxlin_subproblem::{Accuracy, Backend, Norm, Step, Subproblem};
 
 /// No test can see a duality gap below this share of the tolerance.
 const INVISIBLE_GAP: f64 = 1e-5;
+/// This many for each variable are the dynamics of a system, and not a few conditions on a fit.
+const MANY_CONSTRAINTS: f64 = 0.1;
 
 pub(crate) struct Subproblems<'p> {
     backend: &'p mut dyn Backend,
@@ -28,6 +30,26 @@ pub(crate) struct Subproblems<'p> {
     pub failure: Option<String>,
 }
 
+/// The backend's choice, unless a large problem has many constraints. Those need Newton's step on
+/// the active set, which only a box shows.
+fn preferred_norm(backend: &dyn Backend, iterate: &Iterate<'_>) -> Norm {
+    let in_box = iterate.subproblem(Norm::Infinity, 1.0);
+    let constraints = iterate.c.len() - iterate.maps.residual_rows();
+    let needs_box = iterate.is_large_and_sparse()
+        && constraints as f64 >= MANY_CONSTRAINTS * iterate.x.len() as f64
+        && iterate
+            .loss
+            .terms()
+            .iter()
+            .all(|term| term.atom.is_separable())
+        && backend.check(&in_box).is_ok();
+    if needs_box {
+        Norm::Infinity
+    } else {
+        backend.preferred_norm(&in_box)
+    }
+}
+
 impl<'p> Subproblems<'p> {
     pub fn new(
         backend: &'p mut dyn Backend,
@@ -38,7 +60,7 @@ impl<'p> Subproblems<'p> {
         backend.reset();
         let norm = settings
             .norm
-            .unwrap_or_else(|| backend.preferred_norm(&iterate.subproblem(Norm::Infinity, 1.0)));
+            .unwrap_or_else(|| preferred_norm(backend, iterate));
         let first = iterate.subproblem(norm, 1.0);
         backend.check(&first)?;
         Ok(Self {
@@ -126,12 +148,18 @@ impl<'p> Subproblems<'p> {
     }
 
     /// The step that minimizes the model of this `penalty` alone, within the domain of g.
-    pub fn least_violation(&mut self, iterate: &Iterate<'_>, penalty: &Form, radius: f64) -> Step {
+    pub fn least_violation(
+        &mut self,
+        iterate: &Iterate<'_>,
+        penalty: &Form,
+        radius: f64,
+        accuracy: Accuracy,
+    ) -> Step {
         let domain = iterate.domain();
         let mut subproblem = iterate.subproblem(self.norm, radius);
         (subproblem.loss, subproblem.regularizer) = (penalty, &domain);
         let mut step = Step::zero(&subproblem);
-        self.solve(subproblem, Accuracy::EXACT, &mut step);
+        self.solve(subproblem, accuracy, &mut step);
         step
     }
 }

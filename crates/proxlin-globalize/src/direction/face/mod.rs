@@ -30,10 +30,14 @@ pub(crate) struct Model<'a> {
     pub descent_only: bool,
     /// Whether to follow negative curvature.
     pub is_bold: bool,
+    /// Whether the convex model has next to nothing left to gain.
+    pub is_at_rest: bool,
 }
 
 #[derive(Default)]
 pub(crate) struct FaceNewton {
+    /// Whether sparse algebra is tried first on the face that was found.
+    is_sparse: bool,
     loss: Face,
     regularizer: Face,
     quadratic: Quadratic,
@@ -108,12 +112,10 @@ impl FaceNewton {
     }
 
     /// Reads the face of the backend's `step`. Fails if it cannot, or if the face is one point.
-    pub fn find(&mut self, subproblem: &Subproblem<'_>, step: &Step) -> bool {
+    pub fn find(&mut self, subproblem: &Subproblem<'_>, step: &Step, is_large: bool) -> bool {
         let (n, scale) = (subproblem.point.len(), subproblem.ball.scale);
-        let is_large = n > MOST_VARIABLES;
-        if is_large && sparse_matrices(subproblem).is_none()
-            || subproblem.jacobian.values().is_none()
-        {
+        self.is_sparse = is_large && sparse_matrices(subproblem).is_some();
+        if n > MOST_VARIABLES && !self.is_sparse || subproblem.jacobian.values().is_none() {
             return false;
         }
         let length =
@@ -131,13 +133,13 @@ impl FaceNewton {
             reach: &extent,
         };
         self.origin.direction.clone_from(&step.direction);
-        if is_large {
+        if self.is_sparse {
             self.origin.image.clone_from(&step.image);
             self.origin.multipliers.clone_from(&step.multipliers);
         }
         identify_loss(&mut self.loss, subproblem.loss, c, &step.multipliers)
             && identify_regularizer(&mut self.regularizer, subproblem, x, step)
-            && (is_large
+            && (self.is_sparse
                 || self
                     .quadratic
                     .set_equations(subproblem, &self.loss, &self.regularizer))
@@ -156,10 +158,21 @@ impl FaceNewton {
     /// The steps to the least points of the face.
     fn minimizers(&mut self, model: &Model<'_>) -> Points {
         let (ball, origin) = (model.subproblem.ball, &self.origin.direction);
-        if origin.len() > MOST_VARIABLES {
+        if self.is_sparse {
             let faces = [&self.loss, &self.regularizer];
-            let point = self.sparse.minimizer(model.subproblem, faces, &self.origin);
-            return [point.as_deref().map(Scratch::of), None];
+            // Only dense algebra leaves a saddle, so it takes over if the face may have one.
+            let may_be_dense = origin.len() <= MOST_VARIABLES && model.is_at_rest;
+            let point = self
+                .sparse
+                .minimizer(model.subproblem, faces, &self.origin, !may_be_dense);
+            if point.is_some()
+                || !may_be_dense
+                || !self
+                    .quadratic
+                    .set_equations(model.subproblem, &self.loss, &self.regularizer)
+            {
+                return [point.as_deref().map(Scratch::of), None];
+            }
         }
         let own = Norm::Two.of(origin.iter().zip(ball.scale).map(|(d, scale)| d / scale));
         self.quadratic

@@ -166,11 +166,13 @@ impl Expansion<'_> {
 
 impl SparseQuadratic {
     /// The step to the minimum on the faces of `origin`, within the bounds and roughly in the ball.
+    /// Unless it `may_shift` H, it fails where the face has no minimum there.
     pub fn minimizer(
         &mut self,
         subproblem: &Subproblem<'_>,
         [loss, regularizer]: [&Face; 2],
         origin: &Step,
+        may_shift: bool,
     ) -> Option<Vec<f64>> {
         let ((jacobian, hessian), scale) = (sparse_matrices(subproblem)?, subproblem.ball.scale);
         self.equations
@@ -207,6 +209,7 @@ impl SparseQuadratic {
                 .ok()
                 .map(|()| expansion.solve(equations, terms, &pins));
             let Some(d) = d.filter(|d| expansion.length(d) <= 2.0 * subproblem.ball.radius) else {
+                may_shift.then_some(())?;
                 shift = (SHIFT_GROWTH * shift).max(FIRST_SHIFT * typical);
                 continue;
             };
