@@ -1,4 +1,4 @@
-//! Synthetic optimal control: long chains of equations. The references are Ipopt's.
+//! Synthetic optimal control: long chains of equations. Figures with no formula are Ipopt's.
 
 use crate::parse;
 use proxlin::{Solution, Solver, Status};
@@ -82,4 +82,19 @@ fn a_chain_that_starts_on_a_saddle_leaves_it() {
     let costs = list((0..80).map(|k| format!("x{k}^2 - 1")));
     let links = list((1..80).map(|k| format!("x{k} - x{}", k - 1)));
     assert!(solve(&variables, &costs, &links).objective < 1e-15);
+}
+
+/// The force is on a limit, but for a ramp of half-width w in the middle. The distance of 1 is then
+/// T²/4 − w²/3, and the cost T/2 − 2w/3.
+#[test]
+fn a_convex_path_that_saturates_ends_converged() {
+    let solution = steer(
+        (600, 2.1),
+        [0.0, 1.0],
+        "u#",
+        &["u#"],
+        ", lower = -1, upper = 1",
+    );
+    let ramp = f64::sqrt(3.0 * (2.1 * 2.1 / 4.0 - 1.0));
+    assert!((solution.objective - (1.05 - 2.0 * ramp / 3.0)).abs() < 3e-3);
 }

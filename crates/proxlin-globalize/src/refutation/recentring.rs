@@ -25,6 +25,8 @@ const LEAST_PULL: f64 = 1e-77;
 const FLAT: f64 = 1e3;
 /// In a large problem some rows cancel by chance, so this share of them must.
 const MANY_ROWS: f64 = 0.1;
+/// A move of this share of the scales brings no variable back from far out.
+const SLIGHT: f64 = 1e-2;
 
 /// For each row of J·x, the share of its terms that is left in their sum. They must cancel if x is
 /// far out along a direction that changes nothing.
@@ -144,6 +146,11 @@ impl Refutation<'_, '_, '_> {
                     || self.inner.error(&target) < FAR_NEARER * self.inner.error(&iterate.x));
         is_nearer.then_some(())?;
         let mut step = iterate.try_point(&target, &direction.step)?;
+        // Along a path all rows cancel, and a slight move may bring those near zero nearer still.
+        let length = iterate.ball(Norm::Infinity, 1.0).length(&step.direction);
+        if iterate.is_large_and_sparse() && is_harmless && length < SLIGHT {
+            return None;
+        }
         let is_straight = iterate.smooth_trial(&step, 1.0);
         let change = loss.change(&iterate.c, &iterate.trial.image)
             + iterate.regularizer.change(&iterate.x, &step.direction);

@@ -220,7 +220,8 @@ mod tests {
         });
         let bounds = Bounds::new(vec![0.0; N], start.clone()).unwrap();
         let problem = Problem::new(map, L1).regularizer(bounds);
-        let mut iterate = Iterate::start(&problem, &start, None).unwrap();
+        let mut iterate = Iterate::new(&problem).unwrap();
+        iterate.start(&start, None).unwrap();
         let mut hessian = SymmetricMatrix::Dense(Default::default());
         assert!(Differences::default().write(&mut iterate, &y, &mut hessian));
 
