@@ -7,6 +7,8 @@ use proxlin_subproblem::Step;
 
 /// The share of a variable that the errors of a solve leave, where the step should remove all of it.
 const CANCELLED: f64 = 8.0 * UNIT;
+/// A column of J that changes by this share keeps nothing of what it was.
+const NEW_COLUMN: f64 = 0.9;
 
 pub(crate) struct Trial {
     pub x: Vec<f64>,
@@ -162,6 +164,11 @@ impl Iterate<'_> {
             };
         }
         self.jacobian_at == JacobianAt::Trial
+    }
+
+    /// Whether some column of J has changed by about its own size, at the differentiated trial point.
+    pub fn has_new_slopes(&self) -> bool {
+        self.drift.share > NEW_COLUMN
     }
 
     /// Whether some variable has lost its effect at the differentiated trial point. A column that is

@@ -90,7 +90,7 @@ impl TrustRegion {
             if ratio <= beta3 {
                 ratio = run.correct(ratio, beta3);
             }
-            if ratio >= beta1 && !run.differentiate_trial() {
+            if ratio >= beta1 && !run.differentiate_trial(ratio) {
                 ratio = f64::NEG_INFINITY;
             }
             let radius = self.next_radius(run.radius(), run.step_norm(), ratio);

@@ -15,8 +15,10 @@ use crate::{Error, Iteration, Settings, Status};
 use proxlin_core::Problem;
 use proxlin_subproblem::{Backend, Step};
 
-/// Rejections at one point, after which a step onto a plateau is taken.
+/// Rejections at one point, after which a rash step is taken.
 const WARY_REJECTIONS: usize = 3;
+/// A step that gains this share of its prediction is no accident, however much J has changed.
+const FORESEEN: f64 = 0.75;
 
 /// The parts of a run that hold its memory, which the next run on the problem can have.
 pub(crate) struct Parts<'p>(Iterate<'p>, Direction);
@@ -171,14 +173,19 @@ impl<'p, 'r> Run<'p, 'r> {
         self.direction.correction.withdraw()
     }
 
-    /// Whether a run can go on from the trial point. It needs a Jacobian there, and no step could
-    /// bring a variable back from a plateau, so a few shorter steps are tried before going onto one.
-    pub fn differentiate_trial(&mut self) -> bool {
+    /// Whether a run can go on from the trial point, which gained this `ratio`. It needs a Jacobian
+    /// there, and a few shorter steps are tried before one that may have no way back.
+    pub fn differentiate_trial(&mut self, ratio: f64) -> bool {
+        let is_wary = !self.is_plain() && self.direction.limit.rejections < WARY_REJECTIONS;
+        self.iterate.differentiate_trial() && !(is_wary && self.is_rash(ratio))
+    }
+
+    fn is_rash(&self, ratio: f64) -> bool {
+        let iterate = &self.iterate;
+        // The first radius is a share of own sizes, which a distant origin makes far too long.
+        let is_leap = iterate.steps == 0 && !iterate.is_large() && iterate.has_new_slopes();
         // Other objectives than fits are meant to level out.
-        let is_wary = !self.is_plain()
-            && self.direction.limit.rejections < WARY_REJECTIONS
-            && self.iterate.is_fit();
-        self.iterate.differentiate_trial() && !(is_wary && self.iterate.has_reached_plateau())
+        is_leap && ratio < FORESEEN || iterate.is_fit() && iterate.has_reached_plateau()
     }
 
     /// Moves to the differentiated trial point, reached with `t` times the direction.
