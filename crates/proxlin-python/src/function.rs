@@ -152,14 +152,15 @@ impl Function {
                 let is_of_point = (error.is_instance_of::<PyArithmeticError>(py)
                     || error.is_instance_of::<PyValueError>(py)
                     || error.is_instance_of::<PyRuntimeWarning>(py))
-                    && work(py).is_err_and(|again| {
-                        // Such as a Ctrl-C, which must not be lost.
-                        let is_other = !again.get_type(py).is(error.get_type(py));
-                        if is_other {
-                            self.faults().fatal = Some(again);
-                        }
-                        !is_other
-                    });
+                    && (self.has_excused(py, &error)
+                        || work(py).is_err_and(|again| {
+                            // Such as a Ctrl-C, which must not be lost.
+                            let is_other = !again.get_type(py).is(error.get_type(py));
+                            if is_other {
+                                self.faults().fatal = Some(again);
+                            }
+                            !is_other
+                        }));
                 let refusal = Refusal::new(format!("the function raised {error}"));
                 // Dropping an exception can run any code, so no lock is held then.
                 let _earlier = match is_of_point {
@@ -170,6 +171,16 @@ impl Function {
                 refusal
             })
         })
+    }
+
+    /// Whether the last exception that refused a point was of this one's type.
+    fn has_excused(&self, py: Python<'_>, error: &PyErr) -> bool {
+        let last = self
+            .faults()
+            .excused
+            .as_ref()
+            .map(|last| last.clone_ref(py));
+        last.is_some_and(|last| last.get_type(py).is(error.get_type(py)))
     }
 
     fn faults(&self) -> MutexGuard<'_, Faults> {

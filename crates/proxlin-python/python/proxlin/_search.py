@@ -1,6 +1,5 @@
 """The start of a curve that has none, at a cost that suits its function."""
 
-import contextlib
 import sys
 import threading
 import time
@@ -39,12 +38,11 @@ def best_start(curve: "Curve", options: Options) -> tuple[list[float], list[str]
     options = options._replace(callback=None, most_trials=None, trace=False)
     with FILTERS, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        with contextlib.suppress(ArithmeticError, ValueError):
-            if local := _native.curve_fit(curve, options):
-                options = options._replace(start=local["popt"].tolist())
-                is_sound = local["has_covariance"] and not local["doubts"]
-                if is_sound and local["ending"]["status"] == "converged":
-                    return options.start, []
+        if local := _native.curve_fit(curve, options):
+            options = options._replace(start=local["popt"].tolist())
+            is_sound = local["has_covariance"] and not local["doubts"]
+            if is_sound and local["ending"]["status"] == "converged":
+                return options.start, []
         start, is_cut_short = _native.search(curve, options, SECONDS)
     return start, [CUT_SHORT] if is_cut_short else []
 
@@ -63,10 +61,11 @@ def impatient(function: Callable[..., Any], seconds: float) -> Callable[..., Any
     def call(*arguments: Any) -> Any:
         if sys.gettrace() is not None:
             return function(*arguments)
-        end = time.perf_counter() + seconds
+        end, own_end = time.perf_counter() + seconds, time.thread_time() + seconds
 
         def watch(*_: object) -> None:
-            if time.perf_counter() > end:
+            # The second clock is slow to read, but stands still while others have the core.
+            if time.perf_counter() > end and time.thread_time() > own_end:
                 raise _TooSlow
 
         try:

@@ -16,6 +16,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 const NO_SLOPE: f64 = 0.05;
 /// ...which matters if their parameter makes this share of the largest value.
 const MATTERS: f64 = 0.01;
+/// Residuals below this share of that are a root.
+const ROOT: f64 = 1e-12;
 
 /// What is known at the last points, so that no call is made twice.
 struct Memory {
@@ -112,14 +114,18 @@ impl Called {
         &self.has_grown
     }
 
-    /// Whether the last differences found the function to jump in a parameter.
-    pub fn has_no_slope(&self) -> bool {
+    /// Whether the last differences found the function to jump in a parameter, and the `residuals`
+    /// are not so small that no slope is needed.
+    pub fn has_no_slope(&self, residuals: &[f64]) -> bool {
         let memory = self.memory();
         let (Some(Jacobian::Dense(matrix)), (x, values)) = (&memory.jacobian, &memory.iterate)
         else {
             return false;
         };
-        let matters = |j: usize| max_abs(matrix.column(j)) * x[j].abs() > MATTERS * max_abs(values);
+        let matters = |j: usize| {
+            let effect = max_abs(matrix.column(j)) * x[j].abs();
+            effect > MATTERS * max_abs(values) && ROOT * effect < max_abs(residuals)
+        };
         (memory.errors.iter().enumerate()).any(|(j, &error)| error > NO_SLOPE && matters(j))
     }
 

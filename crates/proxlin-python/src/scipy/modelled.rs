@@ -173,14 +173,17 @@ impl<'a, 'py> Modelled<'a, 'py> {
             } else {
                 model
             };
-            let start = model.search_start(table, |_| {
+            let found = model.search_start(table, |_| {
                 signals.flow()?;
                 let is_late =
                     seconds.is_some_and(|seconds| began.elapsed().as_secs_f64() > seconds);
                 is_cut_short.store(is_late, Relaxed);
                 flow(is_late)
-            })?;
-            Ok((start, is_cut_short.into_inner()))
+            });
+            match (found, is_cut_short.into_inner()) {
+                (Err(_), true) => Ok((options.start.clone(), true)),
+                (found, is_cut_short) => Ok((found?, is_cut_short)),
+            }
         };
         self.attempt(py, source, search, |(start, _)| start)
             .map(Found::Start)
