@@ -16,6 +16,7 @@ mod report;
 mod review;
 mod search;
 mod separate;
+mod tall;
 mod task;
 mod watch;
 
@@ -40,5 +41,6 @@ pub mod internal {
     pub use crate::model::Vectorized;
     pub use crate::report::{json, solution, text};
     pub use crate::review::{Review, Reviewer, Subject};
+    pub use crate::tall::{Approach, Certified, Tall};
     pub use crate::watch::Watch;
 }

@@ -220,6 +220,31 @@ def test_many_rows(
     np.testing.assert_allclose(details["fvec"], residuals, atol=1e-11)
 
 
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.filterwarnings("ignore:poor-fit")
+def test_many_rows_end_where_the_plain_solver_does(seed: int) -> None:
+    """With a callback, the solver takes every step on all rows."""
+    random = np.random.default_rng(seed)
+    model, truth = [
+        (peak, TRUTH),
+        (lambda x, a, w, k: a * np.sin(w * x) * np.exp(-k * x), (2, 3, 0.2)),
+        (lambda x, a, k, b, m: a * np.exp(-k * x) + b * np.exp(-m * x), (3, 2, 1, 0.3)),
+        (lambda x, a, k: a * abs(x - k), (2, 6)),
+    ][seed % 4]
+    x = random.permutation(LONG) if seed % 2 else LONG
+    y = model(x, *truth) + 10 ** random.uniform(-6, -1) * random.standard_t(
+        2 + seed, x.size
+    )
+    start = truth * random.uniform(0.9, 1.1, len(truth))
+    fits = [
+        curve_fit(model, x, y, start, **more)
+        for more in ({}, {"callback": lambda x: None})
+    ]
+    ours, plain = (np.sum((model(x, *popt) - y) ** 2) for popt, _ in fits)
+    assert ours == pytest.approx(plain, rel=1e-8)
+    np.testing.assert_allclose(np.diag(fits[0][1]), np.diag(fits[1][1]), rtol=1e-2)
+
+
 def test_it_leaves_a_saddle() -> None:
     """Between two equal peaks, no slope favours either."""
     x = np.arange(-32, 33) / 8

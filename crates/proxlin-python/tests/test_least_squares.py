@@ -109,7 +109,9 @@ def test_a_sparse_jacobian_may_gain_entries() -> None:
 
 
 def test_a_root_on_a_kink_is_a_success() -> None:
-    result = least_squares(lambda p: abs(p[0] / (1 + 1j * T * p[1]) - 2 / (1 + 3j * T)), [1, 1])
+    result = least_squares(
+        lambda p: abs(p[0] / (1 + 1j * T * p[1]) - 2 / (1 + 3j * T)), [1, 1]
+    )
     assert result.success and result.x == pytest.approx([2, 3])
 
 

@@ -5,6 +5,7 @@ use super::rho::{Rho, Weights};
 use super::rooted::scale_rows;
 use crate::source::Map;
 use proxlin::{DenseMatrix, Jacobian, Refusal, Region, Solution};
+use proxlin_fit::internal::Certified;
 
 pub struct Answer {
     pub solution: Solution,
@@ -20,13 +21,20 @@ pub struct Answer {
 }
 
 impl Answer {
-    pub fn factored((solution, residuals, factor): (Solution, Vec<f64>, Factor)) -> Self {
+    pub fn factored(
+        Certified {
+            solution,
+            residuals,
+            upper,
+            projected,
+        }: Certified,
+    ) -> Self {
         let jacobian = Jacobian::Dense(DenseMatrix::default());
         Self {
             solution,
             residuals,
             jacobian,
-            factor: Some(factor),
+            factor: Some(Factor::new(&upper, &projected)),
             weights: None,
             gradient: None,
         }

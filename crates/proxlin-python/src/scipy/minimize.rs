@@ -6,7 +6,6 @@ use super::covariance::Factor;
 use super::progress::Progress;
 use super::residuals::{Residuals, Target};
 use super::rho::Rho;
-use super::tall::{self, Approach};
 use super::{Called, Options, forward, small};
 use crate::arrays::to_vec;
 use crate::run::{Signals, flow, run};
@@ -14,6 +13,7 @@ use crate::source::{Map, NOT_FINITE, Source, invalid};
 use crate::trace::Traced;
 use proxlin::{Error, Iteration, Jacobian, Region, Settings, Solution, Solver, Stall, Status};
 use proxlin_fit::Loss;
+use proxlin_fit::internal::{Approach, Tall};
 use pyo3::prelude::*;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -104,7 +104,7 @@ impl Task<'_> {
                     Some(Approach::Certified(all)) if self.target.is_some() => {
                         return Ok(Some(Answer::factored(*all)));
                     }
-                    Some(Approach::Certified(all)) => (Vec::new(), Some(all.0)),
+                    Some(Approach::Certified(all)) => (Vec::new(), Some(all.solution)),
                 };
             let map = match &combined {
                 Some(Traced { trace, rows, .. }) => Arc::new(
@@ -153,11 +153,27 @@ impl Task<'_> {
             self.target
                 .and_then(|_| small::approach(residuals, self.options, signals))
         };
+        let Options {
+            start,
+            lower,
+            upper,
+            ..
+        } = self.options;
+        let tall = || {
+            let (compiler, formula) =
+                Tall::takes(residuals.rows, start.len()).then(|| residuals.formula())??;
+            Tall {
+                compiler,
+                formula,
+                bounds: [lower, upper],
+            }
+            .approach(start, || signals.flow())
+        };
         let ample = self
             .options
             .most_trials
             .is_none_or(|most| most >= AMPLE_TRIALS);
-        ample.then(|| tall::approach(residuals, self.options, signals).or_else(small))?
+        ample.then(|| tall().or_else(small))?
     }
 
     fn on_callbacks(

@@ -14,7 +14,6 @@ mod rho;
 mod rooted;
 mod small;
 mod squares;
-mod tall;
 
 pub use called::Called;
 pub use curve::{curve_fit, search};

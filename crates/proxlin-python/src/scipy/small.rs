@@ -4,14 +4,13 @@
 //! show that it is no saddle. Otherwise it starts again with the whole formula.
 
 use super::Options;
-use super::covariance::Factor;
-use super::tall::Approach;
 use crate::run::Signals;
 use crate::trace::Traced;
 use proxlin::convex::Squared;
 use proxlin::{DenseMatrix, Jacobian, Problem, Refusal, SmoothMap, Solver, Status};
 use proxlin_core::kernels::{dot, norm2};
 use proxlin_expr::internal::Values;
+use proxlin_fit::internal::{Approach, Certified};
 use proxlin_linalg::Cholesky;
 
 /// Beyond these rows and parameters, compiling takes no time beside the solve.
@@ -89,7 +88,11 @@ impl SmoothMap for Lean {
 /// The least squares of these `residuals`, if they need no second derivatives.
 pub fn approach(residuals: &Traced, options: &Options, signals: &Signals<'_>) -> Option<Approach> {
     let (rows, n) = (residuals.rows, options.start.len());
-    if rows > LARGEST.0 || n > LARGEST.1 || residuals.has_switches() {
+    if std::env::var_os("NOSMALL").is_some()
+        || rows > LARGEST.0
+        || n > LARGEST.1
+        || residuals.has_switches()
+    {
         return None;
     }
     let [values, slopes] = residuals.tapes()?;
@@ -108,6 +111,10 @@ pub fn approach(residuals: &Traced, options: &Options, signals: &Signals<'_>) ->
     if solution.status != Status::Converged || !lean.is_convex(&solution.x, &values, &jacobian) {
         return None;
     }
-    let factor = Factor::new(&jacobian, &values);
-    Some(Approach::Certified(Box::new((solution, values, factor))))
+    Some(Approach::Certified(Box::new(Certified {
+        solution,
+        projected: values.clone(),
+        residuals: values,
+        upper: jacobian,
+    })))
 }

@@ -2,7 +2,7 @@
 
 use proxlin_core::kernels::{lane_max, max_abs};
 use proxlin_expr::internal::{Binary, Node, Trace, Unary, Values};
-use proxlin_expr::{Compiler, Formula, FormulaMap, Formulas};
+use proxlin_expr::{Compiler, Formula, Formulas};
 use std::sync::{Arc, OnceLock};
 
 /// A trace may differ from its function by this share of a value, or of the terms that cancel in
@@ -100,21 +100,15 @@ impl Traced {
         })
     }
 
-    /// Its result on these `lines`, if it has just one, and that has rows.
-    fn formula(&self, lines: Arc<[usize]>) -> Option<(Compiler, Formula)> {
+    /// Its result, if it has just one, and that has rows.
+    pub fn formula(&self) -> Option<(Compiler, Formula)> {
         if self.trace.results.len() != 1 {
             return None;
         }
         let empty = Formulas::new([""; 0], None).ok()?.finish().ok()?;
-        let mut compiler = empty.with_rows(lines, std::iter::empty());
+        let mut compiler = empty.with_rows(self.lines.clone(), std::iter::empty());
         let formula = compiler.adopt(&self.trace, self.variables, 0).ok()?.pop()?;
         formula.has_rows().then_some((compiler, formula))
-    }
-
-    /// That formula on some of its rows, as a map.
-    pub fn on_rows(&self, rows: &[usize]) -> Option<FormulaMap> {
-        let (mut compiler, formula) = self.formula(rows.iter().map(|row| row + 1).collect())?;
-        compiler.compile(&[formula]).ok()
     }
 
     /// Whether it is smooth only in pieces.
@@ -130,7 +124,7 @@ impl Traced {
 
     /// That formula alone, and with its slope in each variable.
     pub fn tapes(&self) -> Option<[Values; 2]> {
-        let (mut compiler, formula) = self.formula(self.lines.clone())?;
+        let (mut compiler, formula) = self.formula()?;
         let mut tape = |variables: &[usize]| compiler.values(&formula, variables).ok();
         Some([tape(&[])?, tape(&Vec::from_iter(0..self.variables))?])
     }
@@ -144,7 +138,7 @@ impl Traced {
     /// Whether each value agrees to a share of itself. This makes no array of all rows.
     fn plainly_agrees(&self, point: &[f64], real: &[f64], thorough: bool) -> bool {
         let tape = self.tape.get_or_init(|| {
-            let (mut compiler, formula) = self.formula(self.lines.clone())?;
+            let (mut compiler, formula) = self.formula()?;
             compiler.values(&formula, &[]).ok()
         });
         let Some(tape) = tape.as_ref().filter(|_| real.len() == self.rows) else {
