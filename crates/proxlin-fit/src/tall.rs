@@ -80,7 +80,7 @@ impl Tall<'_> {
         let (sample, [lower, upper]) = (self.sample()?, self.bounds);
         let mut problem = Problem::new(&sample, Squared);
         if !lower.is_empty() {
-            problem = problem.bounds(lower.to_vec(), upper.to_vec());
+            problem = problem.bounds(lower, upper);
         }
         let settings = Settings::default()
             .step_tolerance(1.0)

@@ -3,6 +3,7 @@
 It fails if a test fails that is not listed here, or if too few pass. Arguments go to pytest.
 """
 
+import os
 import sys
 from collections import Counter
 from pathlib import Path
@@ -38,7 +39,9 @@ def main() -> int:
     scipy.optimize.curve_fit = scipy.optimize._minpack_py.curve_fit = proxlin.curve_fit
     scipy.optimize.least_squares = proxlin.least_squares
     folder, tally = Path(scipy.optimize.__file__).with_name("tests"), Tally()
-    arguments = ["-q", "--tb=no", "-p", "no:cacheprovider", *sys.argv[1:]]
+    # The settings of our own tests would apply to an environment inside the checkout.
+    arguments = ["-c", os.devnull, f"--rootdir={folder}", "-p", "no:cacheprovider"]
+    arguments += ["-q", "--tb=no", *sys.argv[1:]]
     pytest.main(
         [*(f"{folder}/{suite}" for suite in SUITES), *arguments], plugins=[tally]
     )

@@ -20,21 +20,23 @@ pub struct Answer {
     pub gradient: Option<Vec<f64>>,
 }
 
+impl From<Certified> for Answer {
+    fn from(all: Certified) -> Self {
+        Self {
+            factor: Some(Factor::new(&all.upper, &all.projected)),
+            ..Self::of_curve(all.solution, all.residuals, DenseMatrix::default())
+        }
+    }
+}
+
 impl Answer {
-    pub fn factored(
-        Certified {
-            solution,
-            residuals,
-            upper,
-            projected,
-        }: Certified,
-    ) -> Self {
-        let jacobian = Jacobian::Dense(DenseMatrix::default());
+    /// All that a curve under least squares needs.
+    pub fn of_curve(solution: Solution, residuals: Vec<f64>, jacobian: DenseMatrix) -> Self {
         Self {
             solution,
             residuals,
-            jacobian,
-            factor: Some(Factor::new(&upper, &projected)),
+            jacobian: Jacobian::Dense(jacobian),
+            factor: None,
             weights: None,
             gradient: None,
         }

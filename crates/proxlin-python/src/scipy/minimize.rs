@@ -97,15 +97,32 @@ impl Task<'_> {
             return Ok(None);
         }
         let solved = run(py, &[source], 0, |signals| -> PyResult<_> {
-            let (start, certified) =
-                match formula.and_then(|formula| self.shortcut(formula, signals)) {
-                    None => (start.clone(), None),
-                    Some(Approach::Start(start)) => (start, None),
-                    Some(Approach::Certified(all)) if self.target.is_some() => {
-                        return Ok(Some(Answer::factored(*all)));
-                    }
-                    Some(Approach::Certified(all)) => (Vec::new(), Some(all.solution)),
-                };
+            let (plain, bounds) = (formula.filter(|_| self.is_plain()), [&lower[..], upper]);
+            if let Some(answer) = plain
+                .and(combined.as_ref())
+                .and_then(|curve| small::solve(curve, self.options, signals))
+            {
+                return Ok(Some(answer));
+            }
+            let tall = plain
+                .filter(|plain| Tall::takes(plain.rows, start.len()))
+                .and_then(Traced::formula);
+            let approach = tall.and_then(|(compiler, formula)| {
+                Tall {
+                    compiler,
+                    formula,
+                    bounds,
+                }
+                .approach(start, || signals.flow())
+            });
+            let (start, certified) = match approach {
+                None => (start.clone(), None),
+                Some(Approach::Start(start)) => (start, None),
+                Some(Approach::Certified(all)) if self.target.is_some() => {
+                    return Ok(Some(Answer::from(*all)));
+                }
+                Some(Approach::Certified(all)) => (Vec::new(), Some(all.solution)),
+            };
             let map = match &combined {
                 Some(Traced { trace, rows, .. }) => Arc::new(
                     trace
@@ -144,36 +161,14 @@ impl Task<'_> {
         Ok(Some(answer))
     }
 
-    fn shortcut(&self, residuals: &Traced, signals: &Signals<'_>) -> Option<Approach> {
-        // A callback must see each step, and the last digits need second derivatives.
-        if !self.rho.is_squared() || self.options.callback.is_some() || self.options.is_precise {
-            return None;
-        }
-        let small = || {
-            self.target
-                .and_then(|_| small::approach(residuals, self.options, signals))
-        };
-        let Options {
-            start,
-            lower,
-            upper,
-            ..
-        } = self.options;
-        let tall = || {
-            let (compiler, formula) =
-                Tall::takes(residuals.rows, start.len()).then(|| residuals.formula())??;
-            Tall {
-                compiler,
-                formula,
-                bounds: [lower, upper],
-            }
-            .approach(start, || signals.flow())
-        };
-        let ample = self
-            .options
-            .most_trials
-            .is_none_or(|most| most >= AMPLE_TRIALS);
-        ample.then(|| tall().or_else(small))?
+    /// Whether the shortcuts for few and for many rows may be taken. A callback must see each step,
+    /// and the last digits need second derivatives.
+    fn is_plain(&self) -> bool {
+        let options = self.options;
+        self.rho.is_squared()
+            && options.callback.is_none()
+            && !options.is_precise
+            && options.most_trials.is_none_or(|most| most >= AMPLE_TRIALS)
     }
 
     fn on_callbacks(

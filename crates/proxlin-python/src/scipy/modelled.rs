@@ -6,6 +6,7 @@ use super::curve::{Curve, Outcome};
 use super::progress::Progress;
 use super::residuals::{Noise, Residuals, Target};
 use crate::arrays::{Array, real_array, with_values};
+use crate::attended::attended;
 use crate::function::quietly;
 use crate::run::{Signals, flow, run};
 use crate::source::{Map, NOT_FINITE, Source, invalid};
@@ -127,7 +128,9 @@ impl<'a, 'py> Modelled<'a, 'py> {
                     model = model.bounds(name, lower, upper);
                 }
             }
-            match run(py, &[source], 0, |signals| work(model, &table, signals))? {
+            match run(py, &[source], 0, |signals| {
+                attended(signals, || work(model.clone(), &table, signals))
+            })? {
                 Ok(result)
                     if source.confirm(py, answer(&result), &options.lower, &options.upper)? =>
                 {

@@ -122,13 +122,6 @@ impl Traced {
         self.trace.nodes.iter().any(is_switch)
     }
 
-    /// That formula alone, and with its slope in each variable.
-    pub fn tapes(&self) -> Option<[Values; 2]> {
-        let (mut compiler, formula) = self.formula()?;
-        let mut tape = |variables: &[usize]| compiler.values(&formula, variables).ok();
-        Some([tape(&[])?, tape(&Vec::from_iter(0..self.variables))?])
-    }
-
     /// Whether it gives the `real` values at a point, up to rounding. Unless the check is
     /// `thorough`, a few thousand rows may stand for all.
     pub fn agrees(&self, point: &[f64], real: &[f64], thorough: bool) -> bool {
