@@ -6,18 +6,9 @@ use crate::function::Function;
 use crate::source::invalid;
 use numpy::PyArray1;
 use proxlin::{DenseMatrix, FnMap, Jacobian, Refusal, Region, SmoothMap, SparseMatrix};
-use proxlin_core::Sampling;
-use proxlin_core::kernels::max_abs;
 use pyo3::prelude::*;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-
-/// Differences with a larger relative error are no slope...
-const NO_SLOPE: f64 = 0.05;
-/// ...which matters if their parameter makes this share of the largest value.
-const MATTERS: f64 = 0.01;
-/// Residuals below this share of that are a root.
-const ROOT: f64 = 1e-12;
 
 /// What is known at the last points, so that no call is made twice.
 struct Memory {
@@ -25,8 +16,6 @@ struct Memory {
     /// The last point with a Jacobian, which the solver returns to, and the values there.
     iterate: (Vec<f64>, Vec<f64>),
     jacobian: Option<Jacobian>,
-    /// The relative error of each of its columns, if those were measured.
-    errors: Vec<f64>,
     /// The storage of the Jacobian, unless that is dense.
     storage: Option<Jacobian>,
 }
@@ -74,7 +63,7 @@ impl Called {
                 last: (start.to_vec(), values.clone()),
                 iterate: (start.to_vec(), values),
                 jacobian: None,
-                errors: Vec::new(),
+
                 storage,
             }),
             shape,
@@ -112,21 +101,6 @@ impl Called {
     /// Whether the solve must start again with new storage.
     pub fn has_grown(&self) -> &AtomicBool {
         &self.has_grown
-    }
-
-    /// Whether the last differences found the function to jump in a parameter, and the `residuals`
-    /// are not so small that no slope is needed.
-    pub fn has_no_slope(&self, residuals: &[f64]) -> bool {
-        let memory = self.memory();
-        let (Some(Jacobian::Dense(matrix)), (x, values)) = (&memory.jacobian, &memory.iterate)
-        else {
-            return false;
-        };
-        let matters = |j: usize| {
-            let effect = max_abs(matrix.column(j)) * x[j].abs();
-            effect > MATTERS * max_abs(values) && ROOT * effect < max_abs(residuals)
-        };
-        (memory.errors.iter().enumerate()).any(|(j, &error)| error > NO_SLOPE && matters(j))
     }
 
     /// The relative error of forward differences at `x`, as one more call shows it.
@@ -243,7 +217,7 @@ impl SmoothMap for Called {
         }
         let mut memory = self.memory();
         memory.iterate = (x.to_vec(), center);
-        memory.errors = region.sampling.map(Sampling::errors).unwrap_or_default();
+
         let earlier = memory.jacobian.replace(out.clone());
         drop(memory);
         drop(earlier);

@@ -234,11 +234,6 @@ impl Task<'_> {
         let mut answer =
             answer.map_err(|error| source.function().take_excused().unwrap_or(error))?;
         answer.solution.evaluations.values = called.calls();
-        // The solver takes a jump of the function for noise, which can excuse any slope.
-        if answer.solution.status == Status::Converged && called.has_no_slope(&answer.residuals) {
-            (answer.solution.status, answer.solution.stall) =
-                (Status::Stalled, Some(Stall::Mismatch));
-        }
         Ok(answer)
     }
 
