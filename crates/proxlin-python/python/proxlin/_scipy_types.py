@@ -6,6 +6,8 @@ Importing SciPy takes far longer than a fit, so it waits until one is needed.
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 
 class OptimizeWarning(UserWarning):
     """A fit has no covariance, or is in doubt."""
@@ -29,11 +31,11 @@ class OptimizeResult(dict[str, Any]):
     def __repr__(self) -> str:
         width = max(map(len, self), default=0)
         indent = "\n" + " " * (width + 2)
-        lines = (
-            f"{key:>{width}}: " + str(value).replace("\n", indent)
-            for key, value in self.items()
-        )
-        return "\n".join(lines)
+        with np.printoptions(threshold=8, edgeitems=2, precision=6):
+            return "\n".join(
+                f"{key:>{width}}: " + str(value).replace("\n", indent)
+                for key, value in self.items()
+            )
 
 
 @cache
