@@ -13,10 +13,14 @@ use proxlin_subproblem::{Norm, Step, Subproblem};
 
 /// An equation's weight against the curvature of its variables. It must outweigh the condition of
 /// A·Aᵀ, and leaves the curvature the digits that it does not take.
-const HEAVY: f64 = 1e9;
+/// The second is for a run in which the first refinement left over this share of the step.
+const HEAVY: [f64; 2] = [1e9, 1e11];
+const TOO_LIGHT: f64 = 0.1;
 /// Each refinement gains a few digits. They end once the step changes by this share.
 const MOST_REFINEMENTS: usize = 6;
 const SETTLED: f64 = 1e-9;
+/// A change of this share of the one before is rounding.
+const STALLED: f64 = 0.5;
 /// The first shift as a share of a typical curvature, and the factor of each later one.
 const FIRST_SHIFT: f64 = 1e-3;
 const SHIFT_GROWTH: f64 = 4.0;
@@ -27,6 +31,7 @@ const MOST_FACTORIZATIONS: usize = 16;
 pub(super) struct SparseQuadratic {
     /// None before the analysis, and an error if it refused the pattern.
     equations: Option<Result<NormalEquations, proxlin_linalg::Breakdown>>,
+    is_stiff: bool,
 }
 
 /// J and H, if both are sparse and each equation of the faces holds one row or variable.
@@ -68,7 +73,7 @@ struct Expansion<'a> {
 
 impl Expansion<'_> {
     /// The rows' weights, and the geometric mean of the variables' scaled curvatures.
-    fn weights(&self) -> (Weights, f64) {
+    fn weights(&self, heavy: f64) -> (Weights, f64) {
         let mut curvatures = self.regularizer.curvatures.clone();
         self.hessian
             .triplets()
@@ -105,7 +110,7 @@ impl Expansion<'_> {
                 .map(|(&j, a)| a * a / stiffness(j))
                 .sum();
             weights.diagonal[i] = if compliance > 0.0 {
-                HEAVY / compliance
+                heavy / compliance
             } else {
                 0.0
             };
@@ -113,12 +118,15 @@ impl Expansion<'_> {
         (weights, typical)
     }
 
-    /// The minimum with the factored matrix of these `terms`, where the `pins` hold variables.
+    /// The minimum with the factored matrix of these `terms`, where the `pins` hold variables. A step
+    /// that clearly has an `overshoot` of its limits is not refined further.
     fn solve(
         &self,
         equations: &mut NormalEquations,
         terms: Terms<'_>,
         pins: &[(usize, f64)],
+        overshoot: impl Fn(&[f64]) -> f64,
+        is_too_light: &mut bool,
     ) -> Vec<f64> {
         let Step {
             direction: origin,
@@ -132,6 +140,7 @@ impl Expansion<'_> {
         held(self.loss).for_each(|(i, value)| (y[i], goals[i]) = (multipliers[i], value));
         pins.iter().for_each(|&(j, value)| d[j] = value);
         let (mut slopes, mut change) = (y.clone(), d.clone());
+        let mut last = f64::INFINITY;
         for refinement in 0..MOST_REFINEMENTS {
             equations.apply(self.jacobian, &d, &mut image);
             let pull = |i: usize| weights[i] * (image[i] - goals[i]);
@@ -152,7 +161,14 @@ impl Expansion<'_> {
             equations.solve(self.jacobian, &mut change);
             pins.iter().for_each(|&(j, _)| change[j] = 0.0);
             axpy(-1.0, &change, &mut d);
-            if self.length(&change) <= SETTLED * self.length(&d) {
+            let error = self.length(&change);
+            *is_too_light |= refinement == 1 && error > TOO_LIGHT * self.length(&d);
+            let has_stalled =
+                error > STALLED * std::mem::replace(&mut last, error) && refinement > 1;
+            if error <= SETTLED * self.length(&d)
+                || has_stalled
+                || refinement > 0 && error < overshoot(&d)
+            {
                 break;
             }
         }
@@ -189,8 +205,18 @@ impl SparseQuadratic {
             origin,
             scale,
         };
-        let ((weights, typical), mut shift) = (expansion.weights(), 0.0);
+        let ((weights, typical), mut shift) =
+            (expansion.weights(HEAVY[usize::from(self.is_stiff)]), 0.0);
         let mut pins: Vec<(usize, f64)> = held(regularizer).collect();
+        let limits = |(j, x): (usize, &f64)| {
+            let (lower, upper) = subproblem.regularizer.scalar(j).bounds();
+            (lower - x, upper - x)
+        };
+        let limits: Vec<(f64, f64)> = subproblem.point.iter().enumerate().map(limits).collect();
+        let overshoot = |d: &[f64]| {
+            let beyond = |((&d, &(lower, upper)), scale)| (d - clamp(d, lower, upper)) / scale;
+            Norm::Infinity.of(d.iter().zip(&limits).zip(scale).map(beyond))
+        };
         for _ in 0..MOST_FACTORIZATIONS {
             let own = |(curvature, scale): (&f64, &f64)| {
                 (curvature + shift / scale / scale).max(f64::MIN_POSITIVE)
@@ -207,16 +233,15 @@ impl SparseQuadratic {
             let d = equations
                 .factor_definite(terms)
                 .ok()
-                .map(|()| expansion.solve(equations, terms, &pins));
+                .map(|()| expansion.solve(equations, terms, &pins, overshoot, &mut self.is_stiff));
             let Some(d) = d.filter(|d| expansion.length(d) <= 2.0 * subproblem.ball.radius) else {
                 may_shift.then_some(())?;
                 shift = (SHIFT_GROWTH * shift).max(FIRST_SHIFT * typical);
                 continue;
             };
             let known = pins.len();
-            for (j, (&d, x)) in d.iter().zip(subproblem.point).enumerate() {
-                let (lower, upper) = subproblem.regularizer.scalar(j).bounds();
-                pins.extend(Some((j, clamp(d, lower - x, upper - x))).filter(|pin| pin.1 != d));
+            for (j, (&d, &(lower, upper))) in d.iter().zip(&limits).enumerate() {
+                pins.extend(Some((j, clamp(d, lower, upper))).filter(|pin| pin.1 != d));
             }
             if pins.len() == known {
                 return Some(d);
