@@ -1,3 +1,4 @@
+mod colouring;
 mod dense;
 mod jacobian;
 mod pattern;

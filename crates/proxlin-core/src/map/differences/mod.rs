@@ -7,7 +7,7 @@
 mod sampler;
 mod search;
 
-use crate::{Jacobian, Refusal, Region, SmoothMap, SparseMatrix};
+use crate::{Jacobian, Refusal, Region, SmoothMap};
 use sampler::{Entries, Sampler};
 use search::{Search, Settled};
 use std::sync::{Mutex, PoisonError};
@@ -82,7 +82,8 @@ pub(super) fn jacobian(
                 columns[j].push((i, place));
             }
             let mut groups: Vec<Vec<&mut Search>> = Vec::new();
-            for (search, colour) in searches.iter_mut().zip(colours(matrix, &columns)) {
+            let colours = matrix.column_colours(|j| columns[j].iter().map(|&(i, _)| i));
+            for (search, colour) in searches.iter_mut().zip(colours) {
                 let Some(colour) = colour else { continue };
                 groups.resize_with(groups.len().max(colour + 1), Vec::new);
                 groups[colour].push(search);
@@ -100,23 +101,4 @@ pub(super) fn jacobian(
         sampling.replace(searches.iter().map(Search::best).collect());
     }
     Ok(())
-}
-
-/// Columns of one colour share no row, and so can share their samples (Curtis, Powell and Reid,
-/// 1974). An empty column has none.
-fn colours(pattern: &SparseMatrix, columns: &[Vec<(usize, usize)>]) -> Vec<Option<usize>> {
-    let mut colours = vec![None; columns.len()];
-    let mut blocked_for = vec![usize::MAX; columns.len()];
-    for (j, entries) in columns
-        .iter()
-        .enumerate()
-        .filter(|(_, entries)| !entries.is_empty())
-    {
-        let neighbours = entries.iter().flat_map(|&(i, _)| pattern.row(i).0);
-        neighbours
-            .filter_map(|&k| colours[k])
-            .for_each(|colour: usize| blocked_for[colour] = j);
-        colours[j] = blocked_for.iter().position(|&blocked| blocked != j);
-    }
-    colours
 }

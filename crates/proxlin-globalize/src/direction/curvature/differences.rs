@@ -82,17 +82,13 @@ impl Columns {
     }
 }
 
-/// Gives each variable the first colour that none of its `neighbours` has.
-fn colour(neighbours: &SparseMatrix) -> Vec<Vec<usize>> {
-    let (mut members, mut colours) = (Vec::<Vec<usize>>::new(), Vec::<usize>::new());
-    let mut blocked_for = vec![usize::MAX; neighbours.rows()];
-    for j in 0..neighbours.rows() {
-        let earlier = neighbours.row(j).0.iter().take_while(|&&k| k < j);
-        earlier.for_each(|&k| blocked_for[colours[k]] = j);
-        let colour = blocked_for.iter().take_while(|&&other| other == j).count();
+/// The variables of each colour.
+fn colour(matrix: &SparseMatrix, columns: &Columns) -> Vec<Vec<usize>> {
+    let mut members = Vec::<Vec<usize>>::new();
+    for (j, colour) in (0..).zip(matrix.column_colours(|j| columns.rows(j))) {
+        let Some(colour) = colour else { continue };
         members.resize_with(members.len().max(colour + 1), Vec::new);
         members[colour].push(j);
-        colours.push(colour);
     }
     members
 }
@@ -139,7 +135,7 @@ impl Plan {
         let columns = Columns::new(jacobian)?;
         let pattern = columns.neighbours(jacobian)?;
         Some(Self {
-            colours: colour(&pattern),
+            colours: colour(jacobian, &columns),
             // A map may leave its constant entries as they are.
             moved: Jacobian::Sparse(jacobian.clone()),
             columns,
