@@ -56,6 +56,17 @@ fn rounding_far_along_a_flat_direction_excuses_nothing() {
     }
 }
 
+/// In each, one variable has a tiny scale, over which the rounding of the penalty looks like a loss.
+#[test]
+fn a_gain_behind_the_rounding_of_a_short_probe_is_found() {
+    for problem in [107962, 196286].map(Disguised::draw) {
+        for method in Method::all() {
+            let solution = problem.solve(method, Settings::default());
+            assert_eq!(problem.judge(&solution), Verdict::True, "{method}");
+        }
+    }
+}
+
 #[test]
 fn a_prepared_solver_remembers_nothing_of_its_last_run() {
     let methods = Method::all().cycle();

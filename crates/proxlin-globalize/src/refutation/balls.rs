@@ -134,7 +134,8 @@ impl Refutation<'_, '_, '_> {
             {
                 (best_t, best_gain) = (t, gain);
             }
-            if t == 1.0 || gain < best_gain - noise - self.levels.threshold {
+            // Where c is affine f is convex, so a loss on the way to a gain is only rounding.
+            if t == 1.0 || !is_affine && gain < best_gain - noise - self.levels.threshold {
                 break;
             }
             t = (t * stride).min(1.0);
