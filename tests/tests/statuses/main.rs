@@ -17,6 +17,7 @@ use proxlin::{Method, Settings, Solver, Status};
 #[test]
 fn convex_problems_in_disguise_get_true_statuses() {
     let draws: u64 = std::env::var("PROXLIN_DRAWS").map_or(1500, |draws| draws.parse().unwrap());
+    let mut faults = Vec::new();
     for (k, method) in (0..).zip(Method::all()) {
         let (mut open, mut wrong) = (Vec::new(), Vec::new());
         for seed in k * draws..(k + 1) * draws {
@@ -32,14 +33,25 @@ fn convex_problems_in_disguise_get_true_statuses() {
             wrong.len(),
             open.len()
         );
-        assert!(
-            wrong.is_empty(),
-            "{method} is false for the seeds {wrong:?}"
-        );
-        assert!(
-            open.len() as f64 <= 0.002 * draws as f64,
-            "{method} has no verdict for the seeds {open:?}"
-        );
+        if !wrong.is_empty() {
+            faults.push(format!("{method} is false for the seeds {wrong:?}"));
+        }
+        if open.len() as f64 > 0.002 * draws as f64 {
+            faults.push(format!("{method} has no verdict for the seeds {open:?}"));
+        }
+    }
+    assert!(faults.is_empty(), "{faults:#?}");
+}
+
+/// In each, a distant constraint makes the size of a violated one seem huge.
+#[test]
+fn a_conflict_that_is_worth_much_of_f_is_not_tolerated() {
+    for problem in [313454, 554426, 569740].map(Disguised::draw) {
+        assert_eq!(problem.planted.status, Status::Infeasible);
+        for method in Method::all() {
+            let solution = problem.solve(method, Settings::default());
+            assert_ne!(problem.judge(&solution), Verdict::False, "{method}");
+        }
     }
 }
 

@@ -144,6 +144,20 @@ impl Penalty {
         Some(c)
     }
 
+    /// What the misses that rounding does not explain are worth, at these multipliers.
+    pub fn priced_excess(&self, iterate: &Iterate<'_>, multipliers: &[f64]) -> f64 {
+        let errors = iterate
+            .rounding
+            .iter()
+            .flat_map(|rounding| &rounding.errors[self.rows.clone()]);
+        let excess = (self.misses(&iterate.c).zip(errors))
+            .map(|(miss, error)| (miss - CROWDED_LANDING * error.abs()).max(0.0));
+        excess
+            .zip(&multipliers[self.rows.clone()])
+            .map(|(excess, y)| excess * y.abs())
+            .sum()
+    }
+
     /// How much of the objective the constraints' rounding hides, at these multipliers.
     pub fn priced_noise(&self, iterate: &Iterate<'_>, multipliers: &[f64]) -> f64 {
         let errors = iterate

@@ -20,6 +20,8 @@ pub(crate) struct Certificate {
     errors: Scratch,
     /// How much of the objective the constraints' rounding hides.
     pub constraint_noise: f64,
+    /// How much of it is bought by missing constraints within their tolerance.
+    pub constraint_excess: f64,
 }
 
 impl Certificate {
@@ -51,6 +53,7 @@ impl Certificate {
         Self {
             errors,
             constraint_noise: penalty.priced_noise(iterate, &step.multipliers),
+            constraint_excess: penalty.priced_excess(iterate, &step.multipliers),
             gap,
             slopes,
             pulls,

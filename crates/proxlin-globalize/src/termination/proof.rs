@@ -19,6 +19,8 @@ const MASKED: f64 = 1e-4;
 /// The two shares from which it is worth choosing the penalty afresh: the usual tolerance, and well
 /// above the objective's own rounding.
 const SUSPECT: [f64; 2] = [1e-8, 1e-14];
+/// A miss that is worth this share of f is no slight one, whatever the size of its constraint seems.
+const BOUGHT: f64 = 1e-2;
 /// A conflict is proved only if rounding explains less than this share of the violation.
 const CLEAR_CONFLICT: f64 = 0.1;
 
@@ -169,7 +171,7 @@ impl<'p> Proof<'p> {
         best.0 <= 0.0
     }
 
-    /// Whether the constraints' rounding hides so much that the certificate says nothing.
+    /// Whether the constraints' rounding or tolerance hides so much that the certificate says nothing.
     pub fn is_masked(&self, iterate: &Iterate<'_>, penalty: &Penalty, is_feasible: bool) -> bool {
         let noise = self
             .certificate(iterate)
@@ -177,6 +179,8 @@ impl<'p> Proof<'p> {
         if iterate.is_seeking_feasibility() {
             return noise > CLEAR_CONFLICT * penalty.value(iterate);
         }
+        let excess =
+            (self.certificate(iterate)).map_or(0.0, |certificate| certificate.constraint_excess);
         let shares = if penalty.can_recalibrate(iterate) {
             SUSPECT
         } else {
@@ -184,7 +188,8 @@ impl<'p> Proof<'p> {
         };
         is_feasible
             && iterate.size.whole > 0.0
-            && noise > shares[0] * iterate.size.movable
-            && noise > shares[1] * iterate.objective_slope(&iterate.x)
+            && (excess > BOUGHT * iterate.size.whole
+                || noise > shares[0] * iterate.size.movable
+                    && noise > shares[1] * iterate.objective_slope(&iterate.x))
     }
 }
