@@ -264,21 +264,8 @@ impl<M: SmoothMap> SmoothMap for Reshaped<M> {
         *out = Jacobian::Dense(DenseMatrix::default());
         *out = self.map.new_jacobian();
         self.map.jacobian_within(x, region, out)?;
-        match out {
-            Jacobian::Dense(matrix) => {
-                for j in 0..matrix.columns() {
-                    let entries = matrix.column_mut(j).iter_mut().zip(&slopes);
-                    entries.for_each(|(entry, slope)| *entry *= slope);
-                }
-            }
-            Jacobian::Sparse(matrix) => {
-                for (row, slope) in slopes.iter().enumerate().take(matrix.rows()) {
-                    let entries = matrix.row_starts()[row]..matrix.row_starts()[row + 1];
-                    (matrix.values_mut()[entries].iter_mut()).for_each(|entry| *entry *= slope);
-                }
-            }
-            Jacobian::Operator(_) if self.parts.is_empty() => {}
-            Jacobian::Operator(_) => return Err(Refusal::new("this loss needs a stored Jacobian")),
+        if !out.scale_rows(&slopes) && !self.parts.is_empty() {
+            return Err(Refusal::new("this loss needs a stored Jacobian"));
         }
         Ok(())
     }

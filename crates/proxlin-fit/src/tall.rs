@@ -8,7 +8,7 @@
 
 use proxlin::convex::Squared;
 use proxlin::{DenseMatrix, Problem, Settings, SmoothMap, Solution, Solver, Status};
-use proxlin_core::kernels::{CHUNK, axpy, chunks, dot, for_each, lane_sum};
+use proxlin_core::kernels::{CHUNK, SPREAD, axpy, chunks, dot, for_each, lane_sum};
 use proxlin_expr::internal::Values;
 use proxlin_expr::{Compiler, Formula, FormulaMap};
 use proxlin_linalg::{Cholesky, Gram};
@@ -29,9 +29,6 @@ const MOST_STEPS: usize = 100;
 const MOST_PASSES: usize = 5;
 /// Up to this condition, the normal equations give the bound and the covariance to eight digits.
 const WORST_CONDITION: f64 = 1e8;
-/// The solver counts f only up to this multiple of what it would be with all rows at their lower
-/// quartile, so that a few huge rows excuse nothing.
-const SPREAD: f64 = 300.0;
 /// The rows of a block, whose Jacobian stays in the first cache.
 const BLOCK: usize = 512;
 

@@ -4,6 +4,7 @@ mod clock;
 mod columns;
 mod crew;
 pub mod inline;
+mod levels;
 mod memory;
 mod parallel;
 mod scratch;
@@ -11,6 +12,7 @@ mod vector;
 
 pub use clock::{Instant, now};
 pub use columns::{apply_rows, apply_transposed_rows};
+pub use levels::{SPREAD, UNIT};
 pub use memory::zeros;
 pub use parallel::{
     CHUNK, chunks, fold_chunks, for_each, for_each_chunk, install, is_parallel, scatter,

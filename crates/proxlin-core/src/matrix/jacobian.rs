@@ -52,6 +52,27 @@ impl Jacobian {
         }
     }
 
+    /// Multiplies each row by its factor. Returns false for an operator, which stays as it is.
+    #[doc(hidden)]
+    pub fn scale_rows(&mut self, factors: &[f64]) -> bool {
+        match self {
+            Self::Dense(matrix) => {
+                for j in 0..matrix.columns() {
+                    let entries = matrix.column_mut(j).iter_mut().zip(factors);
+                    entries.for_each(|(entry, factor)| *entry *= factor);
+                }
+            }
+            Self::Sparse(matrix) => {
+                for (row, factor) in factors.iter().enumerate().take(matrix.rows()) {
+                    let entries = matrix.row_starts()[row]..matrix.row_starts()[row + 1];
+                    (matrix.values_mut()[entries].iter_mut()).for_each(|entry| *entry *= factor);
+                }
+            }
+            Self::Operator(_) => return false,
+        }
+        true
+    }
+
     /// A dense copy. An operator costs one product per column.
     pub fn to_dense(&self) -> DenseMatrix {
         match self {

@@ -15,11 +15,12 @@ use drift::Drift;
 pub(crate) use inner::InnerRounding;
 pub(crate) use maps::Maps;
 use proxlin_core::form::{Atom, Form};
+pub(crate) use proxlin_core::kernels::UNIT;
 use proxlin_core::kernels::zeros;
 use proxlin_core::{Error as Invalid, Jacobian, Problem, Region};
 use proxlin_subproblem::{Norm, Subproblem, TrustBall};
 pub(crate) use reach::{column_reach, row_reach};
-pub(crate) use rounding::{Rounding, UNIT};
+pub(crate) use rounding::Rounding;
 pub(crate) use size::{Size, holds_for_a_quarter, lower_quartile};
 pub(crate) use stacking::for_each_entry;
 use trial::Trial;
@@ -139,9 +140,7 @@ impl<'p> Iterate<'p> {
         if let Some(stated) = self.stated_regularizer.take() {
             self.regularizer = stated;
         }
-        if self.c.len() > self.maps.residual_rows() {
-            self.loss.clone_from(&self.stated_loss);
-        }
+        self.loss.clone_from(&self.stated_loss);
         self.x.copy_from_slice(start);
         self.regularizer.project(&mut self.x)?;
         let region = Region::new(&self.lower, &self.upper, scale.unwrap_or_default());

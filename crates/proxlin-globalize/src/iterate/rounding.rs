@@ -2,10 +2,8 @@
 
 use super::{Iterate, row_reach};
 use proxlin_core::form::{Atom, Plq, Term};
-use proxlin_core::kernels::{Scratch, clamp, for_each_chunk, lane_sum};
+use proxlin_core::kernels::{Scratch, UNIT, clamp, for_each_chunk, lane_sum};
 
-/// Rounding errors of a few operations add up.
-pub(crate) const UNIT: f64 = 4.0 * f64::EPSILON;
 /// Below this, numbers lose their digits to underflow.
 const UNDERFLOW: f64 = 1e-290;
 

@@ -4,13 +4,11 @@
 use super::{Iterate, is_signed, row_reach};
 use proxlin_core::Jacobian;
 use proxlin_core::form::{Atom, Term};
-use proxlin_core::kernels::Scratch;
+use proxlin_core::kernels::{SPREAD, Scratch};
 use proxlin_linalg::outlier_level;
 
 /// A quartile of this many rows is close enough.
 const SAMPLE: usize = 32;
-/// Ordinary noise leaves the mean of the rows' losses well within this multiple of their quartile.
-const SPREAD: f64 = 300.0;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Size {

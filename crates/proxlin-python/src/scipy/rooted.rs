@@ -72,15 +72,8 @@ fn multiply(values: &mut [f64], factors: &[f64]) {
 }
 
 pub fn scale_rows(jacobian: &mut Jacobian, factors: Vec<f64>) {
-    match jacobian {
-        Jacobian::Dense(matrix) => {
-            (0..matrix.columns()).for_each(|j| multiply(matrix.column_mut(j), &factors))
-        }
-        Jacobian::Sparse(matrix) => {
-            let each: Vec<f64> = matrix.triplets().map(|(i, ..)| factors[i]).collect();
-            multiply(matrix.values_mut(), &each);
-        }
-        other => *other = Jacobian::Operator(Arc::new(Scaled(other.clone(), factors))),
+    if !jacobian.scale_rows(&factors) {
+        *jacobian = Jacobian::Operator(Arc::new(Scaled(jacobian.clone(), factors)));
     }
 }
 

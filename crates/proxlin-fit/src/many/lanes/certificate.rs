@@ -8,7 +8,7 @@
 use super::algebra::{Cholesky, Lanes, Mask, Quadratic, at, dot, sum};
 use super::bank::Bank;
 use super::{Program, Source, UNIT};
-use proxlin_core::kernels::vectorized;
+use proxlin_core::kernels::{SPREAD, vectorized};
 use proxlin_expr::internal::LANES;
 use std::array::from_fn;
 
@@ -17,9 +17,6 @@ const TOLERANCE: f64 = 1e-10;
 /// With columns of length one, the trace of (JᵀJ)⁻¹ is within a factor of the parameters' number of
 /// its condition. Up to this, the normal equations give the bound and the errors to five digits.
 const WORST_CONDITION: f64 = 1e10;
-/// The solver counts f only up to this multiple of what it would be with all rows at their lower
-/// quartile, so that a few huge rows excuse nothing.
-const SPREAD: f64 = 300.0;
 /// Beyond this range, squares and products of them lose digits or overflow.
 const RANGE: std::ops::Range<f64> = 1e-140..1e140;
 

@@ -15,14 +15,13 @@ pub use descent::Descent;
 use crate::model::Equation;
 use crate::task::Task;
 use crate::{Loss, Model};
+use proxlin_core::kernels::UNIT;
 use proxlin_expr::internal::{LANES, LaneTapes};
 use std::sync::Arc;
 
 /// Beyond these rows and free parameters, the lanes' Jacobians leave the cache, and one fit fills
 /// the vector registers as well.
 const LARGEST: (usize, usize) = (4096, 20);
-/// Rounding errors of a few operations add up. This is the solver's level.
-const UNIT: f64 = 4.0 * f64::EPSILON;
 /// The fits that a thread takes at once, at most. Lanes idle at the end of each such share.
 const LONGEST_SHARE: usize = 32 * LANES;
 /// Shares are shorter where there would else be fewer than this, to keep all threads busy.
